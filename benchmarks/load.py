@@ -1,0 +1,73 @@
+"""A closed-loop load generator: each client sends its next request when the last is answered."""
+
+import asyncio
+import itertools
+import json
+import statistics
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, cast
+
+import httptools
+import uvloop
+
+MAX_REQUESTS = 2_000_000
+
+
+@dataclass(frozen=True)
+class Result:
+    requests: int
+    per_second: float
+    median_ms: float
+
+
+def request(path: str, body: Mapping[str, Any], headers: Mapping[str, str] | None = None) -> bytes:
+    content = json.dumps(body).encode()
+    fields = {"host": "localhost", "content-type": "application/json", "content-length": len(content)}
+    lines = "".join(f"{name}: {value}\r\n" for name, value in {**fields, **(headers or {})}.items())
+    return f"POST {path} HTTP/1.1\r\n{lines}\r\n".encode() + content
+
+
+def run_load(port: int, requests: Sequence[bytes], clients: int, seconds: float) -> Result:
+    """Sends `requests` in rotation. Any answer but a 200 is an error, so failing fast cannot look fast."""
+    return uvloop.run(
+        _load(port, itertools.islice(itertools.cycle(requests), MAX_REQUESTS), clients, seconds)
+    )
+
+
+class _Client(asyncio.Protocol):
+    def __init__(self) -> None:
+        self.parser = httptools.HttpResponseParser(cast(Any, self))
+        self.answered: asyncio.Future[int] = asyncio.Future()
+
+    def data_received(self, data: bytes) -> None:
+        self.parser.feed_data(data)
+
+    def on_message_complete(self) -> None:
+        self.answered.set_result(self.parser.get_status_code())
+
+    def connection_lost(self, error: Exception | None) -> None:
+        if not self.answered.done():
+            self.answered.set_result(0)
+
+
+async def _load(port: int, requests: Iterator[bytes], clients: int, seconds: float) -> Result:
+    loop = asyncio.get_running_loop()
+    connections = [await loop.create_connection(_Client, "127.0.0.1", port) for _ in range(clients)]
+    latencies: list[float] = []
+    began = time.perf_counter()
+
+    async def drive(transport: asyncio.Transport, client: _Client) -> None:
+        while (sent := time.perf_counter()) < began + seconds and (payload := next(requests, None)):
+            client.answered = loop.create_future()
+            transport.write(payload)
+            if (status := await client.answered) != 200:
+                raise RuntimeError(f"a request was answered with {status or 'a closed connection'}")
+            latencies.append(time.perf_counter() - sent)
+        transport.close()
+
+    async with asyncio.timeout(seconds + 30):
+        await asyncio.gather(*(drive(*connection) for connection in connections))
+    elapsed = time.perf_counter() - began
+    return Result(len(latencies), len(latencies) / elapsed, statistics.median(latencies) * 1000)

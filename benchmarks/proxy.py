@@ -1,0 +1,54 @@
+"""What the gateway adds to a call: python -m benchmarks.proxy"""
+
+from collections import defaultdict
+
+from . import rig
+from .load import request, run_load
+from .report import Report
+
+ROUNDS = 3
+MESSAGES = [{"role": "user", "content": "Tell me something about gateways. " * 6}]
+TEMPLATE = {
+    "name": "ask",
+    "template": {"model": "{{model}}", "messages": [{"role": "user", "content": "{{q}}"}]},
+}
+
+
+def main() -> int:
+    report = Report(rig.prepare())
+    for label, plugins in (
+        ("no plugins", {}),
+        ("template, fallback", {"templates": [TEMPLATE], "fallback": {}}),
+    ):
+
+        def call(model: str, templated: bool = bool(plugins)) -> list[bytes]:
+            properties = {"model": model, "q": MESSAGES[0]["content"]}
+            body = {"model": "template/ask", "properties": properties} if templated else {"model": model}
+            return [
+                request(
+                    rig.CHAT, {"messages": [] if templated else MESSAGES, **body, "stream": model == "stream"}
+                )
+            ]
+
+        seen = defaultdict(list)
+        for _ in range(ROUNDS):
+            with rig.upstream() as upstream, rig.gateway(upstream, {"plugins": plugins}) as gateway:
+                run_load(gateway.port, call("instant"), 8, 0.5)
+                direct = run_load(upstream.port, call("instant"), 1, 1).median_ms
+                seen["added"].append(run_load(gateway.port, call("instant"), 1, 2).median_ms - direct)
+                seen["busy"].append(run_load(gateway.port, call("instant"), 32, 3).per_second)
+                seen["streams"].append(run_load(gateway.port, call("stream"), 32, 3).per_second)
+                seen["slow"].append(run_load(gateway.port, call("slow"), 500, 6).per_second)
+                seen["ready"].append(gateway.ready_seconds)
+                seen["memory"].append(gateway.peak_megabytes())
+        report.add(f"{label}: added to the median call, ms", seen["added"], at_most=1)
+        report.add(f"{label}: 32 clients, requests/s", seen["busy"])
+        report.add(f"{label}: 32 clients, streams of 200 chunks/s", seen["streams"])
+        report.add(f"{label}: 500 in flight on a 0.5 s upstream, requests/s", seen["slow"], at_least=600)
+        report.add(f"{label}: ready after, s", seen["ready"], at_most=2)
+        report.add(f"{label}: peak resident memory, MB", seen["memory"], at_most=100)
+    return report.missed
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

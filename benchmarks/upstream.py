@@ -1,0 +1,78 @@
+"""A provider that costs almost nothing, so that the gateway is what gets measured.
+
+The first part of the path picks its behaviour: /instant, /slow (0.5 s) or /stream (200 chunks).
+"""
+
+import asyncio
+import json
+import sys
+from typing import Any, cast
+
+import httptools
+import uvloop
+
+SLOW_SECONDS = 0.5
+STREAM_CHUNKS = 200
+
+_HEAD = {"id": "chatcmpl-benchmark", "created": 1, "model": "served"}
+_USAGE = {"prompt_tokens": 20, "completion_tokens": 40, "total_tokens": 60}
+
+
+def _plain() -> bytes:
+    choice = {"index": 0, "message": {"role": "assistant", "content": "word " * 40}, "finish_reason": "stop"}
+    body = json.dumps({**_HEAD, "object": "chat.completion", "choices": [choice], "usage": _USAGE}).encode()
+    return b"HTTP/1.1 200 OK\r\ncontent-type: application/json\r\ncontent-length: %d\r\n\r\n%b" % (
+        len(body),
+        body,
+    )
+
+
+def _streamed() -> bytes:
+    def event(delta: dict[str, str], finish: str | None) -> bytes:
+        choices = [{"index": 0, "delta": delta, "finish_reason": finish}]
+        chunk = {**_HEAD, "object": "chat.completion.chunk", "choices": choices}
+        return b"data: %b\n\n" % json.dumps(chunk).encode()
+
+    events = [
+        *[event({"content": "word "}, None)] * STREAM_CHUNKS,
+        event({}, "stop"),
+        b"data: [DONE]\n\n",
+        b"",
+    ]
+    head = b"HTTP/1.1 200 OK\r\ncontent-type: text/event-stream\r\ntransfer-encoding: chunked\r\n\r\n"
+    return head + b"".join(b"%x\r\n%b\r\n" % (len(piece), piece) for piece in events)
+
+
+_PLAIN, _STREAMED = _plain(), _streamed()
+
+
+class Upstream(asyncio.Protocol):
+    def connection_made(self, transport: Any) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        self._parser = httptools.HttpRequestParser(cast(Any, self))
+        self._url = b""
+
+    def data_received(self, data: bytes) -> None:
+        self._parser.feed_data(data)
+
+    def on_url(self, url: bytes) -> None:
+        self._url = url
+
+    def on_message_complete(self) -> None:
+        if self._url.startswith(b"/slow"):
+            asyncio.get_running_loop().call_later(SLOW_SECONDS, self._send, _PLAIN)
+        else:
+            self._send(_STREAMED if self._url.startswith(b"/stream") else _PLAIN)
+
+    def _send(self, reply: bytes) -> None:
+        if not self._transport.is_closing():
+            self._transport.write(reply)
+
+
+async def _serve(port: int) -> None:
+    server = await asyncio.get_running_loop().create_server(Upstream, "127.0.0.1", port, backlog=4096)
+    await server.serve_forever()
+
+
+if __name__ == "__main__":
+    uvloop.run(_serve(int(sys.argv[1])))

@@ -1,0 +1,149 @@
+"""One request on its way down the chain."""
+
+import os
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from .errors import GatewayError, did_you_mean, quoted
+from .routing import Router, Target
+from .wire import jsonio
+from .wire.dialects import ENDPOINTS, Dialect
+from .wire.jsonio import Json
+from .wire.multipart import Form
+
+MAX_MODEL_NAME = 512
+
+Ending = Literal["complete", "failed", "abandoned"]
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """How a call ended.
+
+    `answer` has the shape of a reply that was not streamed, even if this one was. After a cut or
+    abandoned stream it holds what had arrived. It is None for an error, for audio and the like.
+    """
+
+    ending: Ending
+    status: int
+    answer: Json | None
+
+
+@dataclass(slots=True)
+class Attempt:
+    """One upstream call. `status` stays None until it has an answer or has failed."""
+
+    target: Target
+    status: int | None = None
+    fault: Literal["connection", "timeout"] | None = None
+    retry_after: float | None = None
+    has_spare_key: bool = False  # the key was refused, and the provider has another to try
+
+
+@dataclass(frozen=True, slots=True)
+class Payload:
+    """The body as the client sent it."""
+
+    raw: bytes = b""
+    content_type: str = "application/json"
+    canonical: bytes | None = None  # how the parsed body encodes while no filter has changed it
+    form: Form | None = None
+    opaque: bool = False
+
+
+class Call:
+    """Filters change `body`, `headers` and `reply_headers` in place, then pass the call on."""
+
+    def __init__(
+        self,
+        endpoint: str,
+        body: Json,
+        headers: dict[str, str],
+        router: Router,
+        *,
+        method: str = "POST",
+        query: str = "",
+        payload: Payload | None = None,
+        provider: str | None = None,
+    ) -> None:
+        self.id = new_request_id()
+        self.endpoint = endpoint
+        self.method = method
+        self.body = body
+        self.headers = headers
+        self.reply_headers = {"x-request-id": self.id}
+        self.conversation_id: Any = headers.get("x-conversation-id") or body.get("conversation_id")
+        self.target: Target | None = None
+        self.attempts: list[Attempt] = []
+        self.state: dict[str, Any] = {}
+
+        self._router = router
+        self._query = query
+        self._payload = payload or Payload()
+        self._provider = provider
+        self._upstream_is_streaming = False
+        self._end_callbacks: list[Callable[[Outcome], Awaitable[object]]] = []
+        self._closers: list[Callable[[], Awaitable[object]]] = []
+
+    @property
+    def model(self) -> str:
+        """The model that the body names now, or an empty string."""
+        model = self.body.get("model")
+        if model is None:
+            return ""
+        if not isinstance(model, str) or len(model) > MAX_MODEL_NAME or not model.isprintable():
+            message = f"`model` must be a line of text of at most {MAX_MODEL_NAME} characters."
+            raise GatewayError(400, message, code="invalid_model", param="model")
+        return model
+
+    @property
+    def stream(self) -> bool:
+        return bool(self.body.get("stream"))
+
+    @property
+    def is_json(self) -> bool:
+        """False for an upload, whose `body` holds only `model` and `stream`, and for account routes."""
+        return self._payload.form is None and not self._payload.opaque
+
+    @property
+    def is_repeatable(self) -> bool:
+        """False for account routes, where a second attempt could create a second file or batch."""
+        return self._provider is None
+
+    def targets(self) -> list[Target]:
+        """Where the call may go, best first. Raises the error for the caller if there is nowhere."""
+        if self._provider is not None:
+            return [Target(self._provider, "")]
+        model = self.model
+        if targets := self._router.targets_for(model):
+            return targets[:1] if self._dialect().is_pinned() else targets
+        if not model:
+            raise GatewayError(400, "The request must name a `model`.", code="missing_model", param="model")
+        message = f"The model {quoted(model)} is not configured." + did_you_mean(model, self._router.names())
+        raise GatewayError(404, message, code="model_not_found", param="model")
+
+    def on_end(self, callback: Callable[[Outcome], Awaitable[object]]) -> None:
+        """Has `callback` awaited exactly once, however the call ends, before the last byte leaves.
+
+        The latest registered runs first. One that raises fails the call, and the rest still run.
+        """
+        self._end_callbacks.append(callback)
+
+    def _dialect(self) -> Dialect:
+        return ENDPOINTS.get(self.endpoint, Dialect)(self.body)
+
+    def _encode(self, body: Json) -> bytes:
+        """`body` as bytes: the client's own, unless it differs from what the client sent."""
+        payload = self._payload
+        if payload.opaque:
+            return payload.raw
+        if payload.form is not None:
+            unchanged = body.get("model") in (None, payload.form.fields().get("model"))
+            return payload.raw if unchanged else payload.form.with_model(body["model"])
+        encoded = jsonio.dumps(body)
+        return payload.raw if encoded == payload.canonical else encoded
+
+
+def new_request_id() -> str:
+    return "req_" + os.urandom(12).hex()

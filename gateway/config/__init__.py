@@ -1,0 +1,1 @@
+"""Reading YAML files into validated settings, with faults that name their line."""

@@ -1,0 +1,45 @@
+"""The files that one configuration is made of, and whether they have changed since."""
+
+from pathlib import Path
+
+from .node import ConfigNode
+from .text import read_text
+from .yaml_reader import parse_yaml
+
+Stamp = tuple[int, ...] | frozenset[str] | None
+
+
+class Files:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.stamps: dict[Path, Stamp] = {}
+
+    def watch(self, name: str | Path) -> Path:
+        # Links are not resolved: Kubernetes updates a file by pointing its link somewhere else.
+        path = self.folder / Path(name).expanduser()
+        # Stamped before it is read, so that a save in between is seen as a change.
+        self.stamps.setdefault(path, stamp(path))
+        return path
+
+    def read_yaml(self, name: str | Path) -> ConfigNode:
+        path = self.watch(name)
+        label = self.label(path)
+        value, lines = parse_yaml(read_text(path, label), label)
+        return ConfigNode(value, label, lines)
+
+    @staticmethod
+    def label(path: Path) -> str:
+        """The shortest name by which the operator can open the file."""
+        here = Path.cwd()
+        return str(path.relative_to(here) if path.is_relative_to(here) else path)
+
+
+def stamp(path: Path) -> Stamp:
+    """Differs whenever a file is saved, replaced, made or removed, or a folder's entries do."""
+    try:
+        if path.is_dir():
+            return frozenset(entry.name for entry in path.iterdir() if not entry.name.startswith("."))
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)

@@ -1,0 +1,110 @@
+"""A value from a config file that knows where it came from."""
+
+import os
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from ..errors import ConfigError
+from .settings import Settings
+from .yaml_reader import Location
+
+S = TypeVar("S", bound=Settings)
+
+_VARIABLE = re.compile(r"\$\$\{|\$\{(?:([A-Za-z_][A-Za-z0-9_]*)(?::-([^}]*))?\})?")
+_MOST_FAULTS = 10
+_PLAIN_WORDS = {
+    "missing": "this key is required",
+    "model_type": "expected keys with values here",
+    "dict_type": "expected keys with values here",
+    "list_type": "expected a list here",
+    "string_type": "expected text here; quote it if YAML reads it as something else",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class ConfigNode:
+    """`node["key"]` and `node[0]` lead to the values inside. One that is absent has the value None."""
+
+    value: Any
+    _label: str = "config"
+    _lines: Mapping[Location, int] = field(default_factory=dict)
+    _location: Location = ()
+
+    def __getitem__(self, key: str | int) -> "ConfigNode":
+        try:
+            value = None if isinstance(self.value, str) else self.value[key]
+        except (LookupError, TypeError):
+            value = None
+        return ConfigNode(value, self._label, self._lines, (*self._location, key))
+
+    @property
+    def place(self) -> str:
+        """`file:line` of this value, or of the nearest one around it."""
+        for length in range(len(self._location), -1, -1):
+            if line := self._lines.get(self._location[:length]):
+                return f"{self._label}:{line}"
+        return self._label
+
+    def fault(self, message: str) -> ConfigError:
+        """An error to raise, which names the file, the line and the key."""
+        path = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in self._location)
+        return ConfigError(f"{self.place}: {path.removeprefix('.')}{': ' if path else ''}{message}")
+
+    def parse(self, model: type[S]) -> S:
+        """Validates the value. Raises a `ConfigError` with one line for each fault."""
+        try:
+            return model.model_validate(self.value)
+        except ValidationError as error:
+            faults = [str(self._explain(details)) for details in error.errors()[:_MOST_FAULTS]]
+            raise ConfigError("\n".join(faults)) from None
+
+    def _explain(self, details: ErrorDetails) -> ConfigError:
+        node = self
+        for key in details["loc"]:
+            node = node[key]
+        if details["type"] == "unknown_key":
+            return node[details["ctx"]["key"]].fault(details["msg"])
+        message = _PLAIN_WORDS.get(details["type"]) or details["msg"].removeprefix("Value error, ")
+        return node.fault(message.replace("Input should", "this should").rstrip(".") + ".")
+
+
+def as_section(node: ConfigNode, model: type[Settings]) -> ConfigNode:
+    """`node` ready for `model`: its shorthand spelled out, and `${VAR}` read outside prompt text."""
+    if model.shorthand and isinstance(node.value, list):
+        at, depth = node._location, len(node._location)
+        moved = {
+            (*at, model.shorthand, *key[depth:]): n for key, n in node._lines.items() if key[:depth] == at
+        }
+        node = replace(node, value={model.shorthand: node.value}, _lines={**node._lines, **moved})
+    return replace(node, value=_expand(node, model.verbatim))
+
+
+def _expand(node: ConfigNode, verbatim: Collection[str] = ()) -> Any:
+    value = node.value
+    if isinstance(value, dict):
+        return {key: inner if key in verbatim else _expand(node[key]) for key, inner in value.items()}
+    if isinstance(value, list):
+        return [_expand(node[index]) for index in range(len(value))]
+    if isinstance(value, str):
+        return _VARIABLE.sub(lambda match: _variable(node, match), value)
+    return value
+
+
+def _variable(node: ConfigNode, match: re.Match[str]) -> str:
+    name, default = match.groups()
+    if match[0] == "$${":
+        return "${"
+    if name is None:
+        raise node.fault("write a variable as ${NAME} or ${NAME:-default}, and a literal ${ as $${.")
+    if default is not None:
+        return os.environ.get(name) or default
+    if name not in os.environ:
+        raise node.fault(
+            f"the environment variable {name} is not set. Set it, or give a default: ${{{name}:-default}}"
+        )
+    return os.environ[name]

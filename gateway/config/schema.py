@@ -1,0 +1,113 @@
+"""The keys of gateway.yaml."""
+
+import ipaddress
+import re
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+import httpx
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from .settings import Duration, Settings, Size, Strings
+
+Timeout = Annotated[Duration, Field(gt=0)]
+
+_HEADER_NAME = re.compile(r"[A-Za-z0-9!#$%&'*+.^_`|~-]+")
+_FRAMING_HEADERS = ("content-length", "content-encoding", "transfer-encoding", "connection")
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    @property
+    def is_loopback(self) -> bool:
+        try:
+            return ipaddress.ip_address(self.host).is_loopback
+        except ValueError:
+            return self.host.lower() == "localhost"
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def _address(given: Any) -> Address:
+    host, _, port = str(given).strip().rpartition(":")
+    if not re.fullmatch(r"[0-9]{1,5}", port) or int(port) > 65535:
+        raise ValueError("write it as HOST:PORT, like 127.0.0.1:8080")
+    return Address(host.strip("[]") or "127.0.0.1", int(port))
+
+
+def check_base_url(text: str) -> str:
+    try:
+        url = httpx.URL(text.strip())
+    except httpx.InvalidURL:
+        url = httpx.URL()
+    if url.scheme not in ("http", "https") or not url.host or (url.port or 0) > 65535:
+        raise ValueError("write a full address, like https://api.openai.com/v1")
+    if url.userinfo:
+        raise ValueError("an address may not hold a password. Use `api_key` or `headers`")
+    if url.path.rstrip("/").endswith("/chat/completions"):
+        raise ValueError("leave out /chat/completions: the gateway adds each endpoint's path")
+    return str(url)
+
+
+def header_value(text: str) -> str:
+    # Secrets that come from a file often end in a line break.
+    if not (text := text.strip()).isascii() or not text.isprintable():
+        raise ValueError("it goes into a header, so it must be one line of ASCII")
+    return text
+
+
+def _header_name(text: str) -> str:
+    if not _HEADER_NAME.fullmatch(text) or text.lower() in _FRAMING_HEADERS:
+        raise ValueError("this is not a header that can be set")
+    return text.lower()
+
+
+def _keys(given: list[str]) -> list[str]:
+    return list(dict.fromkeys(key for text in given if (key := header_value(text))))
+
+
+def _origins(given: list[str]) -> list[str]:
+    origins = [origin.strip().rstrip("/").lower() for origin in given]
+    if not all(origin == "*" or re.fullmatch(r"[a-z][a-z0-9+.-]*://[^/*\s]+", origin) for origin in origins):
+        raise ValueError("an origin is a scheme and a host with no path, like https://app.example.com")
+    return origins
+
+
+class ProviderConfig(Settings):
+    kind: Literal["openai", "echo"] = "openai"
+    base_url: Annotated[str, AfterValidator(check_base_url)] | None = None
+    api_key: Annotated[Strings, AfterValidator(_keys)] = Field(default_factory=list, repr=False)
+    headers: dict[
+        Annotated[str, AfterValidator(_header_name)], Annotated[str, AfterValidator(header_value)]
+    ] = Field(default_factory=dict, repr=False)
+    ca_file: str | None = None
+    timeout: Timeout = 600
+    connect_timeout: Timeout = 10
+    first_token_timeout: Timeout | None = None
+    idle_timeout: Timeout = 300
+
+    @model_validator(mode="after")
+    def _has_an_address(self) -> Self:
+        if self.kind != "echo" and not self.base_url:
+            raise ValueError("`base_url` is required, like https://api.openai.com/v1")
+        return self
+
+
+class CorsConfig(Settings):
+    origins: Annotated[Strings, AfterValidator(_origins)] = Field(default_factory=list)
+
+
+class GatewayConfig(Settings):
+    verbatim = frozenset({"plugins"})  # each plugin knows which of its own keys hold prompt text
+
+    listen: Annotated[Address, BeforeValidator(_address)] = Address("127.0.0.1", 8080)
+    allow_anonymous: bool = False
+    cors: CorsConfig = Field(default_factory=CorsConfig)
+    max_body_size: Annotated[Size, Field(gt=0)] = 32 * 2**20
+    heartbeat: Timeout = 10
+    providers: dict[str, ProviderConfig] = Field(default_factory=dict)
+    models: dict[str, Strings] = Field(default_factory=dict)
+    account_routes: dict[str, str] = Field(default_factory=dict)
+    plugins: dict[str, Any] = Field(default_factory=dict, repr=False)

@@ -1,0 +1,60 @@
+"""The base of every config model, and the value types that they share."""
+
+import re
+from typing import Annotated, Any, ClassVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic_core import PydanticCustomError
+
+from ..errors import did_you_mean, quoted
+
+_SECONDS = {"ms": 0.001, "s": 1, "": 1, "m": 60, "h": 3600, "d": 86400}
+_BYTES = {"": 1, "b": 1, "kb": 10**3, "mb": 10**6, "gb": 10**9, "kib": 2**10, "mib": 2**20, "gib": 2**30}
+_AMOUNT = re.compile(r"([0-9]{1,12}(?:\.[0-9]+)?) ?([a-z]*)")
+
+
+class Settings(BaseModel):
+    """A pydantic model that refuses unknown keys. A section that is left empty means its defaults."""
+
+    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True, hide_input_in_errors=True)
+
+    verbatim: ClassVar[frozenset[str]] = frozenset()  # keys that hold prompt text, where ${VAR} stays
+    shorthand: ClassVar[str | None] = None  # the key that a bare list in place of the section stands for
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, given: Any) -> Any:
+        if given is None:
+            return {}
+        if not isinstance(given, dict):
+            return given
+        fields = {field.alias or name: field for name, field in cls.model_fields.items()}
+        for key in given:
+            if key not in fields:
+                hint = did_you_mean(key, fields) or f" Known keys: {', '.join(fields) or 'none'}."
+                context = {"key": key, "text": f"unknown key {quoted(key)}.{hint}"}
+                raise PydanticCustomError("unknown_key", "{text}", context)
+        return {
+            key: value for key, value in given.items() if value is not None or not fields[key].default_factory
+        }
+
+
+def _amount(given: Any, units: dict[str, Any], example: str) -> float:
+    match = _AMOUNT.fullmatch(str(given).strip().lower())
+    if not match or match[2] not in units:
+        raise ValueError(f"write it like {example}")
+    return float(match[1]) * float(units[match[2]])
+
+
+def _as_list(given: Any) -> Any:
+    return given if isinstance(given, list) else [given]
+
+
+Duration = Annotated[float, BeforeValidator(lambda given: _amount(given, _SECONDS, "500ms, 30s, 1h or 30d"))]
+"""Seconds, written as `500ms`, `30s`, `10m`, `1h` or `30d`."""
+
+Size = Annotated[int, BeforeValidator(lambda given: int(_amount(given, _BYTES, "512KiB or 32MiB")))]
+"""Bytes, written as `512KiB` or `32MiB`."""
+
+Strings = Annotated[list[str], BeforeValidator(_as_list)]
+"""A list of strings, or one string alone."""

@@ -1,0 +1,48 @@
+"""Reading a text file as people save it."""
+
+import codecs
+from pathlib import Path
+
+from ..errors import ConfigError
+
+MAX_FILE_SIZE = 32 * 2**20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, label: str) -> str:
+    """UTF-8, UTF-16 or UTF-32, with any line ends. `label` is the file's name in messages."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_FILE_SIZE + 1)
+    except OSError as error:
+        raise ConfigError(f"{label}: cannot be read: {error.strerror}.") from None
+    if len(raw) > MAX_FILE_SIZE:
+        raise ConfigError(
+            f"{label}: is larger than {MAX_FILE_SIZE // 2**20} MiB. Split it into several files."
+        )
+    encoding = _encoding_of(raw)
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise ConfigError(
+            f"{label}:{line}: this line is not valid {encoding}. Save the file as UTF-8."
+        ) from None
+    # The last character is what DOS tools leave at the end of a file.
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+
+
+def _encoding_of(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    # With no mark, UTF-16 shows by the zero half of its ASCII characters.
+    odd, even = raw[1:400:2].count(0), raw[0:400:2].count(0)
+    if (odd + even) * 8 > len(raw[:400]):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"

@@ -1,0 +1,122 @@
+"""Everything that one reading of the config files builds."""
+
+import asyncio
+import logging
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import httpx
+
+from .catalog import Catalog
+from .chain import Chain
+from .config.files import Files
+from .config.node import ConfigNode, as_section
+from .config.schema import Address, GatewayConfig
+from .errors import ConfigError
+from .inbound.front import Front
+from .loader import find_plugin, plugin_fault
+from .plugin import Context, Plugin
+from .providers.transport import AiohttpTransport
+from .providers.upstreams import Upstreams
+
+logger = logging.getLogger("promptway")
+
+
+@dataclass
+class Process:
+    """What outlasts a reload: the flags, the connections, and the state that plugins keep."""
+
+    config: Path | Mapping[str, Any]
+    upstream: str | None = None
+    transport: httpx.AsyncBaseTransport = field(default_factory=AiohttpTransport)
+    host: str | None = None
+    port: int | None = None
+    bound: Address | None = None
+    kept: dict[Hashable, Any] = field(default_factory=dict)
+
+    def new_files(self) -> Files:
+        return Files(self.config.absolute().parent if isinstance(self.config, Path) else Path.cwd())
+
+
+class Generation:
+    """Building one validates all of it, and changes nothing outside it. Raises `ConfigError`."""
+
+    def __init__(self, process: Process, files: Files) -> None:
+        self.files = files
+        source = process.config
+        self.root = files.read_yaml(source.name) if isinstance(source, Path) else ConfigNode(dict(source))
+        self.config = config = as_section(self.root, GatewayConfig).parse(GatewayConfig)
+        self.address = process.bound or Address(
+            process.host or config.listen.host, config.listen.port if process.port is None else process.port
+        )
+        self.upstreams = Upstreams(
+            config, self.root, files, process.transport, process.kept, process.upstream
+        )
+        self.catalog = Catalog()
+        self.plugins = {key: self._build_plugin(key, process) for key in sorted(config.plugins)}
+        plugins = self.plugins.values()
+        self.chain = Chain(entry for plugin in plugins for entry in plugin.filters())
+        authenticated = any(plugin.authenticates for plugin in plugins)
+        self._check_address(authenticated)
+        routes = [route for plugin in plugins for route in plugin.routes()]
+        front = Front(config, self.chain, self.upstreams, self.catalog, routes, authenticated=authenticated)
+        self.app = front.app
+        self.in_flight = 0
+        self._started: list[Plugin] = []
+
+    async def start(self) -> None:
+        for key, plugin in self.plugins.items():
+            try:
+                await plugin.start()
+            except Exception as error:
+                await self.close()
+                fault = (
+                    error
+                    if isinstance(error, ConfigError)
+                    else plugin_fault(self.root["plugins"][key], error)
+                )
+                raise fault from None
+            self._started.append(plugin)
+
+    async def close_when_drained(self) -> None:
+        try:
+            while self.in_flight:
+                await asyncio.sleep(0.1)
+        finally:
+            await self.close()
+
+    async def close(self) -> None:
+        while self._started:
+            plugin = self._started.pop()
+            try:
+                await plugin.close()
+            except Exception:
+                logger.exception("The plugin %s failed to close.", plugin.context.name)
+
+    def _build_plugin(self, key: str, process: Process) -> Plugin:
+        node = self.root["plugins"][key]
+        name, plugin_class = find_plugin(key, node, self.files)
+        try:
+            section = as_section(node, plugin_class.Config)
+            context = Context(name, section, self.files, self.catalog, process.kept)
+            return plugin_class(section.parse(plugin_class.Config), context)
+        except ConfigError:
+            raise
+        except Exception as error:
+            raise plugin_fault(node, error) from None
+
+    def _check_address(self, authenticated: bool) -> None:
+        if not (self.address.is_loopback or authenticated or self.config.allow_anonymous):
+            raise self.root["listen"].fault(
+                f"on {self.address}, anyone who can reach this machine could spend your provider keys. "
+                "Add a plugin that authenticates callers, or set `allow_anonymous: true`."
+            )
+        for name, provider in self.upstreams.providers.items():
+            url = httpx.URL(provider.config.base_url or "")
+            same_host = {url.host, self.address.host} <= {"localhost", "127.0.0.1", "0.0.0.0"}
+            if same_host and url.port == self.address.port:
+                raise self.root["providers"][name].fault(
+                    "this address is the gateway's own: calls would loop."
+                )

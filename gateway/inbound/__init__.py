@@ -1,0 +1,1 @@
+"""HTTP in: from a request to a call, and from a reply to the client."""

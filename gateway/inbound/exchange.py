@@ -1,0 +1,180 @@
+"""Running one call through the chain and delivering its reply, however it ends."""
+
+import asyncio
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from starlette.types import Receive, Send
+
+from ..call import Call, Ending, Outcome
+from ..errors import GatewayError
+from ..logs import log_call, log_crash
+from ..plugin import Next
+from ..reply import SSE_HEADERS, Reply
+from ..wire.faults import error_in
+from ..wire.sse import HEARTBEAT, Event, Kind
+from ..wire.stream import Stream
+
+CLIENT_LEFT = 499  # nginx's status for it; only the log and `on_end` ever see it
+_MAX_COLLECTED = 128 * 2**20
+
+
+class Exchange:
+    def __init__(self, call: Call, chain: Next, heartbeat: float, receive: Receive, send: Send) -> None:
+        self._call = call
+        self._chain = chain
+        self._heartbeat = heartbeat
+        self._receive = receive
+        self._send = send
+        self._began = self._last_write = time.monotonic()
+        self._reply: Reply | None = None
+        self._head_sent = False
+        self._speaks_sse = True  # plain bytes have no room for a comment or an error event
+        self._last_bytes = b""  # of a stream, held back until the filters know how it ended
+        self._dialect = call._dialect()
+        self._collected = 0
+
+    async def run(self) -> None:
+        ending: Ending = "abandoned"
+        try:
+            try:
+                ending = await self._answer_unless_client_leaves()
+            finally:
+                if ending == "abandoned":
+                    await self._close_upstreams()
+                ending = await self._tell_filters(ending)
+            if ending != "abandoned":
+                await self._send_last_bytes()
+        finally:
+            await self._close_upstreams()
+            log_call(self._call, self._status(ending), ending, self._last_write - self._began)
+
+    async def _answer_unless_client_leaves(self) -> Ending:
+        watchers = []
+        try:
+            async with asyncio.timeout(None) as scope:
+                watchers.append(asyncio.create_task(self._end_on_disconnect(scope)))
+                if self._call.stream:
+                    watchers.append(asyncio.create_task(self._keep_alive()))
+                return await self._answer()
+        except TimeoutError:
+            self._last_write = time.monotonic()
+            return "abandoned"
+        finally:
+            for watcher in watchers:
+                watcher.cancel()
+
+    async def _answer(self) -> Ending:
+        try:
+            reply = await self._chain(self._call)
+            if not isinstance(reply, Reply):
+                raise TypeError(f"a filter returned {type(reply).__name__}, not a Reply")
+            self._reply = reply
+            if reply._stream is not None:
+                whole = await self._relay(reply, reply._stream)
+            else:
+                whole = reply.status < 400 and not self._head_sent
+        except Exception as error:
+            self._fail(error)
+            return "failed"
+        return "complete" if whole and not reply.is_stand_in else "failed"
+
+    async def _relay(self, reply: Reply, stream: Stream) -> bool:
+        """Sends all but the stream's last batch. Returns whether the stream was whole."""
+        self._speaks_sse = stream.sse
+        if not self._head_sent:
+            await self._send_head(reply.status, reply.headers)
+        async for batch in stream.batches:
+            ends = [event for event in batch if event.kind >= Kind.ERROR]
+            if self._call._end_callbacks:
+                self._collect(batch)
+            if not ends:
+                await self._write(b"".join([event.raw for event in batch]))
+                continue
+            self._last_bytes = b"".join([event.raw for event in batch])
+            if ends[0].kind is Kind.ERROR and not stream.sse:
+                raise GatewayError(502, error_in(ends[0].json)["message"])
+            return ends[0].kind is Kind.END
+        raise RuntimeError("a stream stopped without saying how")
+
+    def _collect(self, batch: list[Event]) -> None:
+        for event in batch:
+            self._collected += len(event.raw)
+            if event.json is not None and self._collected <= _MAX_COLLECTED:
+                self._dialect.collect(event.json)
+
+    def _fail(self, error: Exception) -> None:
+        if not isinstance(error, GatewayError):
+            error = log_crash(self._call.id, error)
+        self._reply = Reply.from_error(error)
+
+    async def _tell_filters(self, ending: Ending) -> Ending:
+        callbacks = self._call._end_callbacks
+        answer = self._answer_so_far() if callbacks else None
+        while callbacks:
+            try:
+                await callbacks.pop()(Outcome(ending, self._status(ending), answer))
+            except Exception as error:
+                self._fail(error)
+                ending = "abandoned" if ending == "abandoned" else "failed"
+        return ending
+
+    def _answer_so_far(self) -> Any:
+        if self._collected:
+            return self._dialect.collected() if self._collected <= _MAX_COLLECTED else None
+        reply = self._reply
+        return reply.json if reply and reply.status < 400 and isinstance(reply.json, dict) else None
+
+    def _status(self, ending: Ending) -> int:
+        return CLIENT_LEFT if ending == "abandoned" or self._reply is None else self._reply.status
+
+    async def _send_last_bytes(self) -> None:
+        reply = self._reply
+        assert reply is not None
+        if reply._stream is not None:
+            await self._write(self._last_bytes, last=True)
+            async for _ in reply._stream.batches:
+                pass  # lets the upstream's connection end cleanly, to be used again
+        elif not self._head_sent:
+            await self._send_head(reply.status, {**reply.headers, "content-length": str(len(reply._body))})
+            await self._write(reply._body, last=True)
+        elif self._speaks_sse:
+            await self._write(self._dialect.error_event(error_in(reply.json)).raw, last=True)
+        # Otherwise the server drops the connection, which is how a client learns that plain bytes were cut.
+
+    async def _end_on_disconnect(self, scope: asyncio.Timeout) -> None:
+        while (await self._receive())["type"] != "http.disconnect":
+            pass
+        scope.reschedule(0)
+
+    async def _keep_alive(self) -> None:
+        while self._speaks_sse:
+            await asyncio.sleep(self._last_write + self._heartbeat - time.monotonic())
+            if not self._speaks_sse or time.monotonic() - self._last_write < self._heartbeat * 0.9:
+                continue
+            # The 200 waits until a provider has sent its own. Until then the status may still be any.
+            if not self._head_sent and not self._call._upstream_is_streaming:
+                await asyncio.sleep(min(self._heartbeat, 1))
+                continue
+            if not self._head_sent:
+                await self._send_head(200, SSE_HEADERS)
+            await self._write(HEARTBEAT)
+
+    async def _send_head(self, status: int, headers: Mapping[str, str]) -> None:
+        encoded = encode_headers({**headers, **self._call.reply_headers})
+        self._head_sent = True
+        await self._send({"type": "http.response.start", "status": status, "headers": encoded})
+
+    async def _write(self, data: bytes, *, last: bool = False) -> None:
+        self._last_write = time.monotonic()
+        await self._send({"type": "http.response.body", "body": data, "more_body": not last})
+
+    async def _close_upstreams(self) -> None:
+        closers = self._call._closers
+        while closers:
+            await closers.pop()()
+
+
+def encode_headers(headers: Mapping[str, str]) -> list[tuple[bytes, bytes]]:
+    return [(name.encode(), value.encode("latin-1", "replace")) for name, value in headers.items()]

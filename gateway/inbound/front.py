@@ -1,0 +1,179 @@
+"""The HTTP face of one configuration: which request goes where."""
+
+from collections.abc import Sequence
+
+from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
+from starlette.middleware import Middleware
+from starlette.middleware.cors import CORSMiddleware
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import JSONResponse, Response
+from starlette.routing import BaseRoute, Route
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from ..call import Call, Payload, new_request_id
+from ..catalog import Catalog
+from ..chain import Chain
+from ..config.schema import GatewayConfig
+from ..errors import GatewayError, quoted
+from ..logs import log_crash, log_refusal
+from ..plugin import Next, Stage
+from ..providers.headers import header_dict
+from ..providers.upstreams import Upstreams
+from ..wire import jsonio
+from ..wire.dialects import ENDPOINTS
+from .body import parse_body, read_body
+from .browsers import check_origin
+from .exchange import Exchange
+from .models import ModelList
+
+# These reach everything that the provider's account holds, whoever put it there.
+_ACCOUNT_WIDE = frozenset(
+    {"files", "uploads", "batches", "fine_tuning", "vector_stores", "assistants", "threads", "conversations"}
+    | {"containers", "evals", "videos", "organization", "realtime", "responses", "chat"}
+)
+_TAKE_FORMS = frozenset({"images/edits", "images/variations", "audio/transcriptions", "audio/translations"})
+_FOR_AUTH_ONLY = range(-(2**31), Stage.AUTH + 1)
+
+
+class Front:
+    def __init__(
+        self,
+        config: GatewayConfig,
+        chain: Chain,
+        upstreams: Upstreams,
+        catalog: Catalog,
+        routes: Sequence[BaseRoute],
+        *,
+        authenticated: bool,
+    ) -> None:
+        self._config = config
+        self._upstreams = upstreams
+        self._authenticated = authenticated
+        self._to_provider = chain.ending_in(upstreams.send)
+        self._to_model_list = chain.ending_in(ModelList(upstreams.router, catalog).answer, _FOR_AUTH_ONLY)
+        self._other_routes = Starlette(
+            routes=[Route("/healthz", _health), *routes],
+            middleware=[Middleware(_OwnRoute)],
+            exception_handlers={HTTPException: _as_gateway_error},
+        )
+        self._other_routes.router.redirect_slashes = False
+        self.app: ASGIApp = self._serve
+        if config.cors.origins:
+            self.app = CORSMiddleware(
+                self._serve,
+                config.cors.origins,
+                allow_methods=["*"],
+                allow_headers=["*"],
+                expose_headers=["*"],
+            )
+
+    async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
+        path = scope["path"].removeprefix(scope.get("root_path", ""))
+        endpoint = path.strip("/").removeprefix("v1/")
+        headers = header_dict(scope["headers"])
+        try:
+            if endpoint != "healthz":
+                check_origin(headers, self._config.cors.origins, authenticated=self._authenticated)
+            routed = await self._route(endpoint, headers, scope, receive)
+        except GatewayError as error:
+            await _refuse(error, new_request_id(), scope, receive, send)
+        except ClientDisconnect:
+            return
+        else:
+            if routed is None:
+                await self._other_routes(scope, receive, send)
+            else:
+                await Exchange(*routed, self._config.heartbeat, receive, send).run()
+
+    async def _route(
+        self, endpoint: str, headers: dict[str, str], scope: Scope, receive: Receive
+    ) -> tuple[Call, Next] | None:
+        """The call that a request makes and the chain that serves it, or None if it is no call."""
+        method, query = scope["method"], scope["query_string"].decode("latin-1")
+        router, content_type = self._upstreams.router, headers.get("content-type", "")
+        if endpoint in ENDPOINTS:
+            _allow("POST", method)
+            raw = await read_body(receive, headers, self._config.max_body_size)
+            body, payload = parse_body(raw, content_type, may_be_form=endpoint in _TAKE_FORMS)
+            return Call(endpoint, body, headers, router, query=query, payload=payload), self._to_provider
+        if endpoint.partition("/")[0] == "models":
+            _allow("GET", method)
+            return Call(endpoint, {}, headers, router, method=method), self._to_model_list
+        provider = self._account_provider(endpoint)
+        if provider is None:
+            return None
+        raw = await read_body(receive, headers, self._config.max_body_size)
+        payload = Payload(raw, content_type or "application/json", opaque=True)
+        call = Call(
+            endpoint, {}, headers, router, method=method, query=query, payload=payload, provider=provider
+        )
+        return call, self._to_provider
+
+    def _account_provider(self, endpoint: str) -> str | None:
+        for route, provider in self._upstreams.account_routes.items():
+            if f"{endpoint}/".startswith(f"{route}/"):
+                if any(part in ("", ".", "..") or set(part) & set("%\\;") for part in endpoint.split("/")):
+                    raise GatewayError(400, "The path has a part that is not allowed.", code="invalid_path")
+                return provider
+        area = endpoint.partition("/")[0]
+        if area in _ACCOUNT_WIDE and (area != "chat" or endpoint.startswith("chat/completions/")):
+            message = (
+                f"This route reaches the provider's whole account, so it is closed. "
+                f"The operator can open it by listing `{area}` under `account_routes`."
+            )
+            raise GatewayError(403, message, code="route_not_allowed")
+        return None
+
+
+class _OwnRoute:
+    """Gives the routes that are no model calls a request id and the error envelope."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        request_id = new_request_id()
+        started = False
+
+        async def send_with_id(message: Message) -> None:
+            nonlocal started
+            if message["type"] == "http.response.start":
+                started = True
+                headers = message.get("headers", [])
+                if all(name != b"x-request-id" for name, _ in headers):
+                    message["headers"] = [*headers, (b"x-request-id", request_id.encode())]
+            await send(message)
+
+        try:
+            await self._app(scope, receive, send_with_id)
+        except ClientDisconnect:
+            return
+        except Exception as error:
+            refusal = error if isinstance(error, GatewayError) else log_crash(request_id, error)
+            if not started:
+                await _refuse(refusal, request_id, scope, receive, send)
+
+
+def _allow(allowed: str, method: str) -> None:
+    if method != allowed:
+        message = f"This route takes {allowed}, not {method}."
+        raise GatewayError(405, message, code="method_not_allowed", headers={"allow": allowed})
+
+
+async def _refuse(error: GatewayError, request_id: str, scope: Scope, receive: Receive, send: Send) -> None:
+    headers = {**error.headers, "x-request-id": request_id}
+    response = Response(jsonio.dumps(error.envelope()), error.status, headers, "application/json")
+    await response(scope, receive, send)
+    log_refusal(request_id, scope["method"], scope["path"], error)
+
+
+async def _as_gateway_error(request: Request, error: Exception) -> Response:
+    assert isinstance(error, HTTPException)
+    message = f"{error.detail}: {request.method} {quoted(request.scope['path'])}."
+    code = {404: "unknown_url", 405: "method_not_allowed"}.get(error.status_code)
+    raise GatewayError(error.status_code, message, code=code, headers=error.headers)
+
+
+async def _health(request: Request) -> Response:
+    return JSONResponse({"status": "ok"})

@@ -1,0 +1,39 @@
+"""GET /v1/models."""
+
+import time
+
+from ..call import Call
+from ..catalog import MODEL_PREFIX, Catalog
+from ..errors import GatewayError, quoted
+from ..reply import Reply
+from ..routing import Router
+from ..wire.jsonio import Json
+
+_STARTED = int(time.time())
+
+
+class ModelList:
+    def __init__(self, router: Router, catalog: Catalog) -> None:
+        self._router = router
+        self._catalog = catalog
+
+    async def answer(self, call: Call) -> Reply:
+        if name := call.endpoint.partition("/")[2]:
+            return Reply.from_json(await self._describe(name, call))
+        models = [_model(name) for name in self._router.names()]
+        for prompt in await self._catalog.list(call):
+            models.append(_model(MODEL_PREFIX + prompt.id, prompt.description))
+        return Reply.from_json({"object": "list", "data": models})
+
+    async def _describe(self, name: str, call: Call) -> Json:
+        if name.startswith(MODEL_PREFIX):
+            if prompt := await self._catalog.find(name.removeprefix(MODEL_PREFIX), call):
+                return _model(name, prompt.description)
+        elif self._router.targets_for(name):
+            return _model(name)
+        raise GatewayError(404, f"The model {quoted(name)} is not configured.", code="model_not_found")
+
+
+def _model(name: str, description: str = "") -> Json:
+    model = {"id": name, "object": "model", "created": _STARTED, "owned_by": "promptway"}
+    return {**model, "description": description} if description else model

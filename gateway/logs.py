@@ -1,0 +1,43 @@
+"""Log lines. None holds a prompt or a secret, and no caller's text can forge one."""
+
+import logging
+import sys
+import traceback
+
+from .call import Call
+from .errors import GatewayError, quoted
+
+logger = logging.getLogger("promptway")
+
+_LOGGED_HEADERS = (("template", "x-gateway-template"), ("target", "x-gateway-target"))
+
+
+def log_to_stderr() -> None:
+    logging.basicConfig(stream=sys.stderr, format="%(asctime)s %(levelname)s %(message)s")
+    logger.setLevel(logging.INFO)
+    # Nothing prints these, and finding them out is half the cost of a line.
+    logging.logThreads = logging.logProcesses = logging.logMultiprocessing = False
+    logging._srcfile = None
+
+
+def log_call(call: Call, status: int, ending: str, seconds: float) -> None:
+    if not logger.isEnabledFor(logging.INFO):
+        return
+    headers = call.reply_headers
+    facts = "".join(f" {label}={headers[name]}" for label, name in _LOGGED_HEADERS if name in headers)
+    logger.info(
+        f"{call.id} {call.method} {quoted(call.endpoint)} {status} {ending} {seconds * 1000:.1f}ms"
+        f"{facts} attempts={len(call.attempts)}"
+    )
+
+
+def log_refusal(request_id: str, method: str, path: str, error: GatewayError) -> None:
+    logger.info("%s %s %s %d %s", request_id, method, quoted(path), error.status, error.code or "refused")
+
+
+def log_crash(request_id: str, error: Exception) -> GatewayError:
+    """Logs where `error` came from, but not its text, which may quote a prompt. Returns the 500."""
+    frames = "".join(traceback.format_tb(error.__traceback__))
+    logger.error("%s raised %s\n%s", request_id, type(error).__qualname__, frames.rstrip())
+    message = f"The gateway failed on this request. Its log has the cause, under {request_id}."
+    return GatewayError(500, message, code="internal_error")

@@ -1,0 +1,101 @@
+"""The plugin interface."""
+
+import enum
+from collections.abc import Awaitable, Callable, Hashable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar, TypeVar
+
+from starlette.routing import BaseRoute
+
+from .call import Call
+from .catalog import Catalog
+from .config.files import Files
+from .config.node import ConfigNode
+from .config.settings import Settings
+from .reply import Reply
+
+Next = Callable[[Call], Awaitable[Reply]]
+T = TypeVar("T")
+
+
+class Stage(enum.IntEnum):
+    """Places in the chain, lowest first. Any integer will do: `Stage.CACHE - 1` is just before the cache."""
+
+    AUTH = 100
+    PROMPTS = 200
+    REWRITE = 300
+    MEMORY = 400
+    LIMITS = 500
+    CACHE = 600
+    FALLBACK = 700
+
+
+@dataclass(frozen=True, slots=True)
+class Filter:
+    name: str
+    stage: int
+    handle: Callable[[Call, Next], Awaitable[Reply]]
+
+
+class Context:
+    """What the gateway offers to one plugin."""
+
+    def __init__(
+        self, name: str, section: ConfigNode, files: Files, catalog: Catalog, kept: dict[Hashable, Any]
+    ) -> None:
+        self.name = name
+        self.section = section
+        self.catalog = catalog
+        self._files = files
+        self._kept = kept
+
+    def path(self, name: str | Path) -> Path:
+        """`name`, taken from the folder of gateway.yaml. From now on a change to it causes a reload."""
+        return self._files.watch(name)
+
+    def read_yaml(self, name: str | Path) -> ConfigNode:
+        """Reads and watches a YAML or JSON file. Raises `ConfigError`."""
+        return self._files.read_yaml(name)
+
+    def keep(self, key: Hashable, make: Callable[[], T]) -> T:
+        """This plugin's one object for `key` in this process. It survives reloads."""
+        if (self.name, key) not in self._kept:
+            self._kept[self.name, key] = make()
+        kept: T = self._kept[self.name, key]
+        return kept
+
+
+class Plugin:
+    """Built anew at every reload. An instance is closed once its last call has ended.
+
+    `__init__` may read files and raise `ConfigError`. It runs off the event loop and is also what
+    `promptway check` runs, so connections and tasks belong in `start`.
+    """
+
+    Config: ClassVar[type[Settings]] = Settings
+    stage: ClassVar[int] = Stage.REWRITE
+    authenticates: ClassVar[bool] = False  # it refuses strangers, so the gateway may leave loopback
+
+    def __init__(self, config: Any, context: Context) -> None:
+        self.config = config
+        self.context = context
+
+    async def handle(self, call: Call, proceed: Next) -> Reply:
+        """The filter: wraps the rest of the chain, for streamed and plain calls alike."""
+        return await proceed(call)
+
+    def filters(self) -> Sequence[Filter]:
+        """Override it to stand at more than one place in the chain."""
+        if type(self).handle is Plugin.handle:
+            return []
+        return [Filter(self.context.name, self.stage, self.handle)]
+
+    def routes(self) -> Sequence[BaseRoute]:
+        return []
+
+    async def start(self) -> None:
+        """Runs in each worker, before the first call."""
+
+    async def close(self) -> None:
+        """Runs in each worker, after the last call."""

@@ -1,0 +1,87 @@
+"""Which headers and query parameters cross the gateway, in each direction."""
+
+import functools
+import re
+from collections.abc import Callable, Iterable, Mapping
+from urllib.parse import unquote_plus
+
+_NEVER_CROSS = frozenset(
+    {"connection", "keep-alive", "te", "trailer", "trailers", "transfer-encoding", "upgrade"}
+    | {"content-length", "content-encoding", "content-md5", "digest", "content-digest", "via"}
+    | {"openai-organization", "openai-project"}  # each side's own account
+)
+_STAY_WITH_CALLER = _NEVER_CROSS | {
+    *(
+        "host",
+        "accept-encoding",
+        "content-type",
+        "expect",
+        "origin",
+        "referer",
+        "forwarded",
+        "http2-settings",
+    ),
+    *("x-real-ip", "template-enable", "x-conversation-id", "x-http-method-override"),
+}
+_STAY_WITH_PROVIDER = _NEVER_CROSS | {
+    *("date", "server", "alt-svc", "location", "content-location", "refresh", "etag", "vary"),
+    *("strict-transport-security", "www-authenticate", "authorization", "x-quota-remaining"),
+}
+_CREDENTIAL = re.compile(r"auth|key|token|secret|cookie|session|passw|credential|jwt|signature|^sig$")
+# A provider that is itself a gateway may take its own upstream's address from a header.
+_ADDRESS = re.compile(r"[-_](host|url|uri|base|endpoint|upstream)$|^x-portkey-")
+
+
+def looks_secret(name: str) -> bool:
+    return name != "idempotency-key" and _CREDENTIAL.search(name) is not None
+
+
+@functools.lru_cache(maxsize=1024)
+def _goes_upstream(name: str) -> bool:
+    if name in _STAY_WITH_CALLER or name.startswith(("proxy-", "sec-", "x-forwarded-", "x-gateway-")):
+        return False
+    return not looks_secret(name) and not _ADDRESS.search(name)
+
+
+@functools.lru_cache(maxsize=1024)
+def _goes_downstream(name: str) -> bool:
+    if name in _STAY_WITH_PROVIDER or name.endswith("-key"):
+        return False
+    return not name.startswith(("proxy-", "set-cookie", "access-control-", "x-gateway-"))
+
+
+def _crossing(headers: Mapping[str, str], allowed: Callable[[str], bool]) -> dict[str, str]:
+    kept = {name: value for name, value in headers.items() if allowed(name)}
+    for name in headers.get("connection", "").split(","):
+        kept.pop(name.strip().lower(), None)
+    return kept
+
+
+def for_provider(headers: Mapping[str, str]) -> dict[str, str]:
+    return _crossing(headers, _goes_upstream)
+
+
+def for_client(headers: Mapping[str, str]) -> dict[str, str]:
+    kept = _crossing(headers, _goes_downstream)
+    if request_id := kept.pop("x-request-id", None):
+        kept["x-upstream-request-id"] = request_id
+    return kept
+
+
+def query_for_provider(query: str) -> str:
+    pairs = ((unquote_plus(pair.partition("=")[0]).lower(), pair) for pair in query.split("&") if pair)
+    # `model` could override the body's, and so the checks that were made on it.
+    return "&".join(
+        pair
+        for name, pair in pairs
+        if name != "model" and not looks_secret(name) and not _ADDRESS.search(name)
+    )
+
+
+def header_dict(raw: Iterable[tuple[bytes, bytes]]) -> dict[str, str]:
+    """Lower-case names, repeats joined. Latin-1 keeps every byte, whatever the sender meant by it."""
+    headers: dict[str, str] = {}
+    for raw_name, raw_value in raw:
+        name, value = raw_name.decode("latin-1").lower(), raw_value.decode("latin-1")
+        headers[name] = f"{headers[name]}, {value}" if name in headers else value
+    return headers

@@ -1,0 +1,56 @@
+"""A provider's keys: taking turns, resting after a refusal, and staying out of replies."""
+
+import time
+from collections.abc import Iterable, Sequence
+
+REFUSED_FOR = 60.0
+RATE_LIMITED_FOR = 1.0
+# Anything shorter is a placeholder such as "ollama", and removing it would garble honest messages.
+_SHORTEST_SECRET = 8
+
+
+class KeyRing:
+    def __init__(self, keys: Sequence[str]) -> None:
+        self._keys = list(keys)
+        self._turn = 0
+        self._benched_until: dict[str, float] = {}
+
+    def take(self) -> str | None:
+        """The next key in turn. If all are benched, the one that returns first: it may work by now."""
+        if len(self._keys) < 2:
+            return self._keys[0] if self._keys else None
+        now = time.monotonic()
+        for _ in self._keys:
+            key = self._keys[self._turn]
+            self._turn = (self._turn + 1) % len(self._keys)
+            if self._benched_until.get(key, 0) <= now:
+                return key
+        return min(self._keys, key=self._benched_until.__getitem__)
+
+    def report(self, key: str, status: int, retry_after: float | None) -> bool:
+        """Notes how `key` fared. Returns whether it was benched while another key is ready."""
+        if status < 400:
+            self._benched_until.pop(key, None)
+        if status not in (401, 402, 403, 429):
+            return False
+        now = time.monotonic()
+        self._benched_until[key] = now + (REFUSED_FOR if status != 429 else retry_after or RATE_LIMITED_FOR)
+        return any(self._benched_until.get(other, 0) <= now for other in self._keys)
+
+
+class Redactor:
+    """Providers quote the key that they refuse."""
+
+    def __init__(self, secrets: Iterable[str]) -> None:
+        forms = {form for secret in secrets for form in (secret, secret.replace("/", "\\/"))}
+        self._secrets = sorted(
+            (form for form in forms if len(form) >= _SHORTEST_SECRET), key=len, reverse=True
+        )
+
+    def text(self, text: str) -> str:
+        for secret in self._secrets:
+            text = text.replace(secret, "[redacted]")
+        return text
+
+    def data(self, data: bytes) -> bytes:
+        return self.text(data.decode("latin-1")).encode("latin-1")

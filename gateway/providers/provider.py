@@ -1,0 +1,169 @@
+"""One attempt at one OpenAI-compatible server."""
+
+import ssl
+from typing import Any
+from urllib.parse import quote
+
+import httpx
+
+from ..call import Attempt, Call
+from ..config.schema import ProviderConfig
+from ..reply import Reply
+from ..routing import Target
+from ..wire.dialects import ENDPOINTS, Chat, Dialect
+from ..wire.faults import error_in, retry_after, status_of
+from ..wire.sse import Kind
+from ..wire.stream import Stream
+from .headers import for_client, for_provider, header_dict, looks_secret, query_for_provider
+from .keyring import KeyRing, Redactor
+from .reading import BROKEN, MAX_REPLY_SIZE, BodyReader, Clock, failure
+
+_LONGEST_QUOTED_PAGE = 300
+
+
+class Provider:
+    def __init__(
+        self,
+        config: ProviderConfig,
+        transport: httpx.AsyncBaseTransport,
+        keys: KeyRing,
+        tls: ssl.SSLContext | None = None,
+    ) -> None:
+        self.config = config
+        self._transport = transport
+        self._keys = keys
+        self._base = httpx.URL(config.base_url or "http://echo")
+        self._urls = {endpoint: self._url(endpoint, "") for endpoint in ENDPOINTS}
+        self._extensions = {"timeout": {"connect": config.connect_timeout}, "ssl_context": tls}
+        secret_headers = [value for name, value in config.headers.items() if looks_secret(name)]
+        secret_parameters = [value for name, value in self._base.params.items() if looks_secret(name.lower())]
+        tokens = [value.rpartition(" ")[2] for value in secret_headers]
+        self._redactor = Redactor([*config.api_key, *tokens, *secret_parameters])
+
+    async def send(self, call: Call, target: Target) -> Reply:
+        """A failure comes back as a reply, never as an exception."""
+        key = self._keys.take()
+        request = self._request(call, target, key)
+        attempt = Attempt(target)
+        call.attempts.append(attempt)
+        call.reply_headers["x-gateway-target"] = quote(str(target), safe="/:@+")
+        call.reply_headers["x-gateway-attempts"] = str(len(call.attempts))
+        clock = Clock(self.config, stream=call.stream)
+        response = None
+        try:
+            async with clock.for_headers():
+                response = await self._transport.handle_async_request(request)
+            call._closers.append(response.aclose)
+            reply = await self._reply(call, response, BodyReader(response, attempt, clock, self._redactor))
+        except BROKEN as cause:
+            reply = Reply.from_error(failure(attempt, clock, cause))
+        if response is not None and reply._close is None:
+            await response.aclose()
+        attempt.status = reply.status
+        if reply.status >= 400:
+            attempt.retry_after = retry_after(reply.headers)
+        attempt.has_spare_key = bool(key and self._keys.report(key, reply.status, attempt.retry_after))
+        return reply
+
+    def _request(self, call: Call, target: Target, key: str | None) -> httpx.Request:
+        body = (
+            call.body
+            if target.model in ("", call.body.get("model"))
+            else {**call.body, "model": target.model}
+        )
+        content = call._encode(body)
+        headers = for_provider(call.headers)
+        # A compressor holds a stream back until its buffer fills.
+        headers["accept-encoding"] = "identity" if call.stream else "gzip"
+        if content:
+            headers["content-type"] = call._payload.content_type
+            headers["content-length"] = str(len(content))
+        if key:
+            headers["authorization"] = f"Bearer {key}"
+        headers.update(self.config.headers)
+        query = call._query and query_for_provider(call._query)
+        url = (None if query else self._urls.get(call.endpoint)) or self._url(call.endpoint, query)
+        headers.setdefault("host", url.netloc.decode())
+        return httpx.Request(
+            call.method,
+            url,
+            headers=[(name.encode("latin-1"), value.encode("latin-1")) for name, value in headers.items()],
+            stream=httpx.ByteStream(content),
+            extensions=self._extensions,
+        )
+
+    def _url(self, endpoint: str, query: str) -> httpx.URL:
+        path = self._base.raw_path.decode().partition("?")[0].rstrip("/") + "/" + quote(endpoint, safe="/:")
+        query = "&".join(filter(None, (quote(query, safe="%&=+[],:/"), self._base.query.decode())))
+        return self._base.copy_with(raw_path=(f"{path}?{query}" if query else path).encode(), fragment=None)
+
+    async def _reply(self, call: Call, response: httpx.Response, reader: BodyReader) -> Reply:
+        status = response.status_code
+        headers = for_client(header_dict(response.headers.raw))
+        headers = {name: self._redactor.text(value) for name, value in headers.items()}
+        media_type = headers.get("content-type", "").partition(";")[0].strip().lower()
+        if status >= 400:
+            return self._error(status, await reader.whole(), headers)
+        if status >= 300:
+            # Passed on, it would make the SDK follow it, past the gateway and with the caller's key.
+            raise ValueError(f"it answered with a redirect ({status}); check its `base_url`")
+        dialect = call._dialect()
+        is_model_call = call.endpoint in ENDPOINTS
+        if media_type == "text/event-stream" and is_model_call:
+            stream = Stream(reader.events(dialect))
+            if isinstance(dialect, Chat) and not call.stream:
+                return await _assembled(stream, dialect, headers)
+            call._upstream_is_streaming = True
+        elif "json" in media_type or (is_model_call and not call.endpoint.startswith("audio/")):
+            reply = Reply(status, await reader.whole(), headers)
+            return self._checked(call, reply) if is_model_call else reply
+        else:
+            stream = Stream(reader.plain_bytes(), sse=False)
+        reply = Reply._streaming(stream, headers, status)
+        reply._close = response.aclose
+        return reply
+
+    def _checked(self, call: Call, reply: Reply) -> Reply:
+        """The SDK would take each of these for a success, with nothing in it."""
+        answer = reply.json
+        if not isinstance(answer, dict):
+            raise ValueError("its answer is not a JSON object; check its `base_url`")
+        if answer.get("error") and not (answer.get("choices") or answer.get("output")):
+            return self._error(status_of(error_in(answer)), reply._body, reply.headers)
+        if not call.stream:
+            reply.headers["content-type"] = "application/json"
+            return reply
+        streamed = Reply.from_answer(call, answer)
+        streamed.headers = {**reply.headers, **streamed.headers}
+        return streamed
+
+    def _error(self, status: int, body: bytes, headers: dict[str, str]) -> Reply:
+        """The provider's own body if the SDK can show it, else what it says in a proper envelope."""
+        body = self._redactor.data(body)
+        reply = Reply(status, body, {**headers, "content-type": "application/json"})
+        said: Any = reply.json
+        if isinstance(said, dict) and isinstance(said.get("error"), dict):
+            return reply
+        if said is None:
+            page = " ".join(body[: 4 * _LONGEST_QUOTED_PAGE].decode(errors="replace").split())
+            said = f"The provider answered {status}. {page[:_LONGEST_QUOTED_PAGE]}".strip()
+        wrapped = Reply.from_json({"error": error_in(said)}, status)
+        wrapped.headers = reply.headers
+        return wrapped
+
+
+async def _assembled(stream: Stream, dialect: Dialect, headers: dict[str, str]) -> Reply:
+    """For a server that streams though it was not asked to."""
+    size = 0
+    async for batch in stream.batches:
+        for event in batch:
+            if event.kind is Kind.ERROR:
+                error = error_in(event.json)
+                return Reply.from_json({"error": error}, status_of(error))
+            if (size := size + len(event.raw)) > MAX_REPLY_SIZE:
+                raise ValueError(f"its answer is larger than {MAX_REPLY_SIZE // 2**20} MiB")
+            if event.json is not None:
+                dialect.collect(event.json)
+    reply = Reply.from_json(dialect.collected())
+    reply.headers = {**headers, **reply.headers}
+    return reply

@@ -1,0 +1,103 @@
+"""The providers and routes of one configuration: the last step of the chain."""
+
+import os
+import re
+import ssl
+from collections.abc import Hashable
+from typing import Any
+
+import httpx
+
+from ..call import Call
+from ..config.files import Files
+from ..config.node import ConfigNode
+from ..config.schema import GatewayConfig, ProviderConfig
+from ..errors import did_you_mean, quoted
+from ..reply import Reply
+from ..routing import Router, Target
+from .echo import EchoTransport
+from .keyring import KeyRing
+from .provider import Provider
+from .transport import tls_context
+
+_OPENAI = "https://api.openai.com/v1"
+
+
+class Upstreams:
+    def __init__(
+        self,
+        config: GatewayConfig,
+        root: ConfigNode,
+        files: Files,
+        transport: httpx.AsyncBaseTransport,
+        kept: dict[Hashable, Any],
+        upstream: str | None,
+    ) -> None:
+        self.providers: dict[str, Provider] = {}
+        for name, provider in (config.providers or _implied_provider(upstream)).items():
+            node = root["providers"][name]
+            if not re.fullmatch(r"[\w.-]+", name):
+                raise node.fault("a provider's name is made of letters, digits, dots and dashes.")
+            self.providers[name] = Provider(
+                provider,
+                EchoTransport() if provider.kind == "echo" else transport,
+                kept.setdefault((KeyRing, name, *provider.api_key), KeyRing(provider.api_key)),
+                _tls(provider, node, files),
+            )
+        routes = {
+            name: self._targets(name, texts, root["models"][name]) for name, texts in config.models.items()
+        }
+        self.router = Router(routes or {"*": [self._target(next(iter(self.providers)), "*")]})
+        self.account_routes = {
+            route.strip("/").removeprefix("v1/"): self._known(name, root["account_routes"][route])
+            for route, name in config.account_routes.items()
+        }
+
+    async def send(self, call: Call) -> Reply:
+        target = call.target or call.targets()[0]
+        return await self.providers[target.provider].send(call, target)
+
+    def _targets(self, name: str, texts: list[str], node: ConfigNode) -> list[Target]:
+        if "*" in name[:-1]:
+            raise node.fault("a * may only end a model's name, as in gpt-*.")
+        if not texts:
+            raise node.fault("list at least one target, like [openai/gpt-4o].")
+        targets = []
+        for index, text in enumerate(texts):
+            provider, _, model = text.strip().partition("/")
+            targets.append(self._target(self._known(provider, node[index]), model or "*"))
+        return list(dict.fromkeys(targets))
+
+    def _target(self, provider: str, model: str) -> Target:
+        config = self.providers[provider].config
+        return Target(provider, model, hash((config.base_url, *config.api_key)))
+
+    def _known(self, provider: str, node: ConfigNode) -> str:
+        if provider not in self.providers:
+            hint = (
+                did_you_mean(provider, self.providers) or f" The providers are: {', '.join(self.providers)}."
+            )
+            raise node.fault(f"there is no provider {quoted(provider)}.{hint}")
+        return provider
+
+
+def _implied_provider(upstream: str | None) -> dict[str, ProviderConfig]:
+    # OpenAI's key is for OpenAI alone, so --upstream has a variable of its own.
+    if upstream:
+        name, fields = "upstream", {"base_url": upstream, "api_key": os.environ.get("PROMPTWAY_UPSTREAM_KEY")}
+    elif key := os.environ.get("OPENAI_API_KEY", "").strip():
+        name, fields = "openai", {"base_url": _OPENAI, "api_key": key}
+    else:
+        name, fields = "echo", {"kind": "echo"}
+    return {name: ConfigNode(fields, "--upstream" if upstream else "OPENAI_API_KEY").parse(ProviderConfig)}
+
+
+def _tls(provider: ProviderConfig, node: ConfigNode, files: Files) -> ssl.SSLContext | None:
+    if not provider.ca_file:
+        return None
+    try:
+        return tls_context(files.watch(provider.ca_file))
+    except ssl.SSLError:
+        raise node["ca_file"].fault("this file holds no certificate in PEM form.") from None
+    except (OSError, ValueError):
+        raise node["ca_file"].fault(f"{quoted(provider.ca_file)} cannot be read.") from None

@@ -1,0 +1,1 @@
+"""Wire formats: server-sent events, and what each endpoint means by them."""

@@ -1,0 +1,75 @@
+"""JSON at orjson's speed, without its two losses: integers past 64 bits and halves of surrogate pairs."""
+
+import json
+import re
+from typing import Any, NoReturn
+
+import orjson
+
+Json = dict[str, Any]
+
+MAX_DEPTH = 254  # orjson's own limit on writing, which makes the check free
+_LONG_INTEGER = re.compile(rb"\d{19}")
+_TOO_DEEP = f"nested more than {MAX_DEPTH} levels deep"
+
+
+def loads(raw: bytes | str) -> Any:
+    """Raises `ValueError`, whose text gives a position and never quotes the input."""
+    try:
+        return orjson.loads(raw)
+    except orjson.JSONDecodeError as error:
+        if "depth" in error.msg:
+            raise ValueError(_TOO_DEEP) from None
+        if "surrogate in string" not in error.msg:
+            raise
+    # JavaScript writes half a pair when it cuts a string inside an emoji.
+    return _loads_slowly(raw)
+
+
+def dumps(value: Any) -> bytes:
+    try:
+        return orjson.dumps(value)
+    except TypeError:
+        return json.dumps(value, separators=(",", ":"), allow_nan=False).encode()
+
+
+def load_exactly(raw: bytes) -> tuple[Any, bytes]:
+    """The value of `raw`, safe to write again, and what `dumps` gives for it while it is unchanged."""
+    value = loads(raw)
+    try:
+        canonical = orjson.dumps(value)
+    except TypeError:
+        _check_depth(value)
+        return value, dumps(value)
+    if canonical != raw and b"e+" in canonical and _LONG_INTEGER.search(raw):
+        value = _loads_slowly(raw)
+        canonical = dumps(value)
+    return value, canonical
+
+
+def repeats_a_key(raw: bytes, canonical: bytes) -> bool:
+    """Whether parsing `raw` may have dropped a repeated key, which shows as missing quotation marks."""
+    return raw != canonical and raw.count(b'"') + raw.count(b"\\u0022") != canonical.count(b'"')
+
+
+def _loads_slowly(raw: bytes | str) -> Any:
+    try:
+        return json.loads(raw, parse_constant=_refuse_constant)
+    except RecursionError:
+        raise ValueError(_TOO_DEEP) from None
+
+
+def _refuse_constant(name: str) -> NoReturn:
+    raise ValueError(f"{name} is not JSON")
+
+
+def _check_depth(value: Any) -> None:
+    level = [value]
+    for _ in range(MAX_DEPTH + 1):
+        containers = [item for item in level if isinstance(item, dict | list)]
+        if not containers:
+            return
+        level = [
+            child for item in containers for child in (item.values() if isinstance(item, dict) else item)
+        ]
+    raise ValueError(_TOO_DEEP)

@@ -1,0 +1,142 @@
+"""Retries, then the next target, for as long as the caller has seen nothing."""
+
+import asyncio
+import math
+from collections import Counter
+
+from gateway import Attempt, Call, Context, GatewayError, Next, Plugin, Reply, Stage, Target
+
+from .config import FallbackConfig
+from .failures import Action, Failure
+from .health import Health
+
+_MOST_KEY_CHANGES = 20  # for one target in one call
+
+
+class Fallback(Plugin):
+    Config = FallbackConfig
+    config: FallbackConfig
+    stage = Stage.FALLBACK
+
+    def __init__(self, config: FallbackConfig, context: Context) -> None:
+        super().__init__(config, context)
+        self._health = context.keep("health", Health)
+
+    async def handle(self, call: Call, proceed: Next) -> Reply:
+        if not call.is_repeatable:
+            return await proceed(call)
+        return await _Search(call, proceed, self.config, self._health).run()
+
+
+class _Search:
+    """One call's way through its targets."""
+
+    def __init__(self, call: Call, proceed: Next, config: FallbackConfig, health: Health) -> None:
+        self._call = call
+        self._proceed = proceed
+        self._config = config
+        self._health = health
+        self._targets = call.targets()
+        self._failures: list[Failure] = []
+        self._retries: Counter[Target] = Counter()
+        self._resting: list[Target] = []
+
+    async def run(self) -> Reply:
+        try:
+            async with asyncio.timeout(self._config.deadline) as deadline:
+                return await self._first_answer() or self._give_up()
+        except TimeoutError:
+            if not deadline.expired():
+                raise
+        attempts = self._call.attempts
+        if len(attempts) > len(self._failures):
+            attempts[-1].fault = "timeout"
+            late = GatewayError(504, f"No answer within the `deadline` of {self._config.deadline:g}s.")
+            self._note(Failure.of(attempts[-1], Reply.from_error(late)))
+        return self._give_up()
+
+    async def _first_answer(self) -> Reply | None:
+        broken = []
+        for target in self._targets:
+            if self._health.rest_left(target):
+                self._resting.append(target)
+            elif not self._health.admit(target, self._config.breaker):
+                broken.append(target)
+            elif reply := await self._try(target):
+                return reply
+        while self._resting:
+            target = min(self._resting, key=self._health.rest_left)
+            if (wait := self._health.rest_left(target)) > self._config.max_wait:
+                break
+            self._resting.remove(target)
+            await asyncio.sleep(wait)
+            if reply := await self._try(target):
+                return reply
+        # With nothing else left, a target that looks dead is a better bet than an error.
+        for target in broken:
+            if reply := await self._try(target):
+                return reply
+        return None
+
+    async def _try(self, target: Target) -> Reply | None:
+        """A reply for the caller, or None to move on."""
+        call, delays = self._call, self._config.retry_delays
+        key_changes = 0
+        while True:
+            call.target = target
+            made = len(call.attempts)
+            reply = await (await self._proceed(call)).first_content()
+            if reply.status < 400:
+                self._health.answered(target)
+                return reply
+            attempt = call.attempts[-1] if len(call.attempts) > made else Attempt(target)
+            failure = self._note(Failure.of(attempt, reply))
+            if attempt.has_spare_key and (key_changes := key_changes + 1) <= _MOST_KEY_CHANGES:
+                continue
+            action = failure.action(self._config)
+            if action is Action.RETURN:
+                return reply
+            if action is Action.NEXT:
+                return None
+            retries = self._retries[target] = self._retries[target] + 1
+            if attempt.retry_after:
+                self._health.rest(target, attempt.retry_after, rate_limited=reply.status == 429)
+            if retries > len(delays) or self._health.is_broken(target, self._config.breaker):
+                return None
+            if attempt.retry_after:
+                self._resting.append(target)
+                return None
+            await asyncio.sleep(delays[retries - 1])
+
+    def _note(self, failure: Failure) -> Failure:
+        self._failures.append(failure)
+        failure.attempt.status = failure.reply.status
+        if failure.suggests_an_outage:
+            self._health.failed(failure.attempt.target, self._config.breaker)
+        else:
+            self._health.answered(failure.attempt.target)
+        return failure
+
+    def _give_up(self) -> Reply:
+        last = {failure.attempt.target: failure for failure in self._failures}
+        untried = [target for target in self._targets if target not in last]
+        if not untried and all(failure.refuses_the_request for failure in last.values()):
+            return self._failures[-1].reply
+        lines = [*map(str, self._failures), *(f"{target}: not tried" for target in untried)]
+        attempts = " ".join(f"[{number}] {line}." for number, line in enumerate(lines, 1))
+        self._call.reply_headers["x-gateway-attempts"] = str(len(self._call.attempts))
+        if all(failure.reply.status == 429 for failure in last.values()) and all(
+            map(self._health.is_rate_limited, untried)
+        ):
+            wait = max(math.ceil(min(map(self._health.rest_left, self._targets))), 1)
+            message = f"Every target is rate-limited. {attempts}"
+            error = GatewayError(429, message, code="rate_limit_exceeded", headers={"retry-after": str(wait)})
+            return Reply.from_error(error)
+        if self._config.answer is not None and (canned := Reply.from_text(self._call, self._config.answer)):
+            canned.is_stand_in = True
+            self._call.reply_headers["x-gateway-target"] = "fallback/answer"
+            return canned
+        # Or the SDK would run all of this twice more.
+        headers = {"x-should-retry": "false"}
+        message = f"Every target failed. {attempts}"
+        return Reply.from_error(GatewayError(502, message, code="all_targets_failed", headers=headers))

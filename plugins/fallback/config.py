@@ -1,0 +1,35 @@
+"""The keys of the `fallback` plugin."""
+
+import re
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from gateway import Duration, Settings, Strings
+
+
+def _causes(given: list[str]) -> list[str]:
+    causes = [cause.lower() for cause in given]
+    if not all(re.fullmatch(r"[45](\d\d|xx)|connection|timeout|context_length", cause) for cause in causes):
+        raise ValueError("list statuses (429, 5xx) and the words connection, timeout and context_length")
+    return causes
+
+
+Causes = Annotated[Strings, AfterValidator(_causes)]
+
+
+class BreakerConfig(Settings):
+    failures: Annotated[int, Field(ge=0)] = 6  # 0 turns the breaker off
+    cooldown: Duration = 10
+
+
+class FallbackConfig(Settings):
+    verbatim = frozenset({"answer"})
+
+    retry_delays: Annotated[list[Duration], Field(max_length=10)] = Field(default_factory=lambda: [0.1, 0.3])
+    retry_on: Causes = Field(default_factory=lambda: ["connection", "timeout", "408", "429", "5xx"])
+    next_on: Causes = Field(default_factory=lambda: ["401", "403", "404", "context_length"])
+    deadline: Annotated[Duration, Field(gt=0)] = 600
+    max_wait: Duration = 2
+    breaker: BreakerConfig = Field(default_factory=BreakerConfig)
+    answer: str | None = None

@@ -1,0 +1,128 @@
+"""From the config and its files to compiled templates."""
+
+import json
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+
+from gateway import ConfigNode, Context, did_you_mean, quoted
+
+from .config import TemplateEntry, TemplateFile, TemplatesConfig
+from .placeholders import compile_placeholders
+from .rendering import Fields, Syntax, Template, compile_fields
+from .versions import VersionedTemplates
+
+logger = logging.getLogger("promptway")
+
+DEFAULT_FILE = "templates.yaml"
+MAX_EXTENDS = 16
+
+Key = tuple[str, int]
+
+
+def load_templates(config: TemplatesConfig, context: Context) -> VersionedTemplates:
+    loader = _Loader(config.strict)
+    for path in _files(config, context):
+        node = context.read_yaml(path)
+        if isinstance(node.value, list):
+            loader.add_entries(node)
+        else:
+            loader.add_file(node, node.parse(TemplateFile))
+    loader.add_file(context.section, config)
+    return VersionedTemplates(loader.compile())
+
+
+def _files(config: TemplatesConfig, context: Context) -> Iterator[Path]:
+    if not config.model_fields_set & {"files", "templates"} and context.path(DEFAULT_FILE).exists():
+        yield context.path(DEFAULT_FILE)
+    for name in config.files:
+        if "*" in Path(name).name:
+            found = context.path(Path(name).parent).glob(Path(name).name)
+        elif context.path(name).is_dir():
+            found = (
+                p for p in context.path(name).iterdir() if p.suffix.lower() in (".yaml", ".yml", ".json")
+            )
+        else:
+            yield context.path(name)
+            continue
+        yield from sorted(path for path in found if not path.name.startswith("."))
+
+
+class _Loader:
+    def __init__(self, strict: bool) -> None:
+        self._strict = strict
+        self._entries: dict[Key, tuple[TemplateEntry, ConfigNode]] = {}
+        self._latest: dict[str, int] = {}
+        self._partials: dict[str, ConfigNode] = {}
+        self._compiled: dict[Key, Template] = {}
+        self._syntaxes: dict[str, Syntax] = {"plain": compile_placeholders}
+
+    def add_file(self, node: ConfigNode, file: TemplateFile) -> None:
+        self.add_entries(node["templates"])
+        for name in file.partials:
+            if name in self._partials:
+                raise node["partials"][name].fault(f"it is already defined at {self._partials[name].place}.")
+            self._partials[name] = node["partials"][name]
+
+    def add_entries(self, entries: ConfigNode) -> None:
+        for index in range(len(entries.value or ())):
+            node = entries[index]
+            entry = node.parse(TemplateEntry)
+            if earlier := self._entries.get((entry.name, entry.version)):
+                # Higress lets the last one win, and its lists must load unchanged.
+                logger.warning(
+                    "%s: %r replaces the template at %s.", node.place, entry.name, earlier[1].place
+                )
+            self._entries[entry.name, entry.version] = (entry, node)
+            self._latest[entry.name] = max(entry.version, self._latest.get(entry.name, 0))
+
+    def compile(self) -> list[Template]:
+        if self._partials or any(entry.syntax == "jinja" for entry, _ in self._entries.values()):
+            from .jinja import JinjaSyntax  # most configs never pay for importing it
+
+            self._syntaxes["jinja"] = JinjaSyntax(self._partials).compile
+        return [self._template(key, ()) for key in self._entries]
+
+    def _template(self, key: Key, children: tuple[Key, ...]) -> Template:
+        if key not in self._compiled:
+            entry, node = self._entries[key]
+            parent = None
+            if entry.extends is not None:
+                parent_key = self._parent_of(entry, node["extends"])
+                if parent_key in (*children, key):
+                    raise node["extends"].fault(f"{quoted(entry.name)} ends up extending itself.")
+                if len(children) >= MAX_EXTENDS:
+                    raise node["extends"].fault(f"`extends` goes more than {MAX_EXTENDS} templates deep.")
+                parent = self._template(parent_key, (*children, key))
+            fields = self._fields(entry, node["template"])
+            self._compiled[key] = Template(entry, fields, parent, strict=self._strict)
+        return self._compiled[key]
+
+    def _parent_of(self, entry: TemplateEntry, node: ConfigNode) -> Key:
+        name, at, version = str(entry.extends).partition("@")
+        key = (name, int(version) if version.isdecimal() else 0) if at else (name, self._latest.get(name, 0))
+        if key not in self._entries:
+            hint = "" if name in self._latest else did_you_mean(name, self._latest)
+            raise node.fault(f"there is no template {quoted(str(entry.extends))}.{hint}")
+        return key
+
+    def _fields(self, entry: TemplateEntry, node: ConfigNode) -> Fields:
+        body = node.value
+        if body is None and entry.extends is not None:
+            body = {}
+        elif isinstance(body, str):
+            body = _json_object_in(body) or {"messages": [{"role": "user", "content": body}]}
+        if not isinstance(body, dict):
+            raise node.fault("give the request's fields here, such as `model` and `messages`.")
+        messages = body.get("messages", [])
+        if not isinstance(messages, list) or not all(isinstance(message, dict) for message in messages):
+            raise node["messages"].fault("this must be a list of messages, each with `role` and `content`.")
+        return compile_fields(body, node, self._syntaxes[entry.syntax])
+
+
+def _json_object_in(text: str) -> object:
+    try:
+        value = json.loads(text)
+    except (ValueError, RecursionError):
+        return None
+    return value if isinstance(value, dict) and value.keys() & {"model", "messages"} else None

@@ -1,0 +1,154 @@
+"""A compiled template. Only its strings are ever filled, so no value can add a field or a message."""
+
+import json
+import time
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from gateway import ConfigNode, GatewayError, quoted
+
+from .config import TemplateEntry
+
+MAX_CHARACTERS = 64 * 2**20
+MAX_STEPS = 200_000
+MAX_SECONDS = 0.5
+
+_STAY_TYPED = ("number", "integer", "boolean")
+_ALWAYS_TEXT = ("content", "text", "prompt", "input", "instructions")
+
+
+class Rendering:
+    """The values and the remaining budget of one render."""
+
+    def __init__(self, values: dict[str, Any], template: "Template") -> None:
+        self.values = values
+        self.template = template
+        self.missing: list[str] = []
+        self._characters = 0
+        self._steps = 0
+        self._started = time.thread_time()  # so that a busy machine does not count against the template
+
+    def charge(self, characters: int) -> None:
+        """Call it before building that many characters, where they can be known in advance."""
+        self._characters += characters
+        if self._characters > MAX_CHARACTERS:
+            raise self.refusal(f"would build more than {MAX_CHARACTERS:,} characters", "template_too_large")
+
+    def step(self) -> None:
+        self._steps += 1
+        if self._steps > MAX_STEPS:
+            raise self.refusal(f"takes more than {MAX_STEPS:,} steps", "template_too_slow")
+        if not self._steps % 8 and time.thread_time() - self._started > MAX_SECONDS:
+            raise self.refusal(f"takes more than {MAX_SECONDS} s", "template_too_slow")
+
+    def refusal(self, reason: str, code: str) -> GatewayError:
+        return GatewayError(
+            400, f"The template {quoted(self.template.id)} {reason}.", code=code, param="properties"
+        )
+
+
+class Text(Protocol):
+    """One string of a template, compiled."""
+
+    @property
+    def lone_name(self) -> str | None:
+        """The property that the string consists of, if it is one placeholder and nothing else."""
+
+    def fill(self, rendering: Rendering) -> str: ...
+
+
+Syntax = Callable[[str, ConfigNode], Text | str]
+Part = Callable[[Rendering], Any]
+Fields = dict[str, Part]
+
+_UNSET = object()
+
+
+class Template:
+    def __init__(
+        self, entry: TemplateEntry, fields: Fields, parent: "Template | None", *, strict: bool
+    ) -> None:
+        self.id = entry.name
+        self.version = entry.version
+        self.weight = entry.weight
+        self.strict = strict
+        self.description: str = entry.description or (parent.description if parent else "")
+        self.parameters: dict[str, Any] = {**(parent.parameters if parent else {}), **entry.parameters}
+        self.parameter_types = {name: each.type for name, each in self.parameters.items() if each.type}
+        self._fields: Fields = _extend(parent._fields, fields) if parent else fields
+
+    async def render(self, properties: dict[str, Any]) -> dict[str, Any]:
+        rendering = Rendering(dict(properties), self)
+        self._apply_declarations(rendering)
+        body = _fill_object(self._fields, rendering)
+        if rendering.missing and self.strict:
+            names = list(dict.fromkeys(rendering.missing))
+            noun = "property" if len(names) == 1 else "properties"
+            raise rendering.refusal(f"needs the {noun} {', '.join(map(quoted, names))}", "missing_property")
+        return body
+
+    def is_optional(self, name: str) -> bool:
+        return name in self.parameters and not self.parameters[name].required
+
+    def _apply_declarations(self, rendering: Rendering) -> None:
+        values = rendering.values
+        for name, parameter in self.parameters.items():
+            value = values.get(name)
+            if parameter.type == "integer" and isinstance(value, float) and value.is_integer():
+                value = values[name] = int(value)
+            if value is None and parameter.has_default:
+                values[name] = parameter.default
+            elif value is None and not parameter.required:
+                values.pop(name, None)
+            elif name not in values:
+                rendering.missing.append(name)
+            elif not parameter.accepts(value):
+                reason = f"needs the property {quoted(name)} to be of type {parameter.type}"
+                raise rendering.refusal(reason, "invalid_property")
+
+
+def as_text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+
+
+def compile_fields(fields: dict[str, Any], node: ConfigNode, syntax: Syntax) -> Fields:
+    return {key: _compile(value, node[key], syntax, key) for key, value in fields.items()}
+
+
+def _compile(value: Any, node: ConfigNode, syntax: Syntax, key: str) -> Part:
+    if isinstance(value, dict):
+        fields = compile_fields(value, node, syntax)
+        return lambda rendering: _fill_object(fields, rendering)
+    if isinstance(value, list):
+        items = [_compile(item, node[index], syntax, key) for index, item in enumerate(value)]
+        return lambda rendering: [filled for item in items if (filled := item(rendering)) is not _UNSET]
+    text = syntax(value, node) if isinstance(value, str) else None
+    if text is None or isinstance(text, str):
+        constant = value if text is None else text
+        return lambda rendering: constant
+    if text.lone_name is None or key in _ALWAYS_TEXT:
+        return text.fill
+    return _lone_placeholder(text, text.lone_name)
+
+
+def _lone_placeholder(text: Text, name: str) -> Part:
+    def fill(rendering: Rendering) -> Any:
+        if name not in rendering.values:
+            return _UNSET if rendering.template.is_optional(name) else text.fill(rendering)
+        if rendering.template.parameter_types.get(name) in _STAY_TYPED:
+            return rendering.values[name]
+        return text.fill(rendering)
+
+    return fill
+
+
+def _fill_object(fields: Fields, rendering: Rendering) -> dict[str, Any]:
+    return {key: filled for key, part in fields.items() if (filled := part(rendering)) is not _UNSET}
+
+
+def _extend(parent: Fields, child: Fields) -> Fields:
+    """The child's fields replace the parent's, except that its messages follow the parent's."""
+    fields = {**parent, **child}
+    if "messages" in parent and "messages" in child:
+        fields["messages"] = lambda rendering: parent["messages"](rendering) + child["messages"](rendering)
+    return fields

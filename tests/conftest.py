@@ -1,0 +1,50 @@
+import contextlib
+import os
+
+import pytest
+
+from gateway import testing
+from support.gateway import Caller, Served, config_for, write_yaml
+from support.provider import ScriptedProvider
+
+
+@pytest.fixture(autouse=True)
+def _no_outside_world(monkeypatch, tmp_path):
+    """A developer's own key or proxy must never carry a test's request off this machine."""
+    for name in os.environ:
+        if name.upper().endswith("_PROXY") or name.startswith(("OPENAI_", "PROMPTWAY_")):
+            monkeypatch.delenv(name)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def cleanup():
+    with contextlib.ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def provider(cleanup):
+    return cleanup.enter_context(ScriptedProvider())
+
+
+@pytest.fixture
+def start(provider, tmp_path, cleanup):
+    """Starts a gateway in this process. `settings` go to every provider, the rest to the top level."""
+
+    def start(settings=None, **top):
+        path = write_yaml(tmp_path / "gateway.yaml", config_for(provider, settings, **top))
+        client = cleanup.enter_context(testing.serve(path))
+        return cleanup.enter_context(contextlib.closing(Caller(str(client.base_url).removesuffix("/v1/"))))
+
+    return start
+
+
+@pytest.fixture
+def launch(tmp_path, cleanup):
+    """Starts `promptway serve` on the files in the test's folder."""
+
+    def launch(*flags, **options):
+        return cleanup.enter_context(contextlib.closing(Served(tmp_path, *flags, **options)))
+
+    return launch

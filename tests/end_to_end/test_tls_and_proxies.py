@@ -1,0 +1,58 @@
+import select
+import socket
+import ssl
+
+import pytest
+import trustme
+
+from support.gateway import config_for, write_yaml
+from support.provider import ScriptedProvider
+
+
+@pytest.fixture
+def secure(tmp_path, cleanup):
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    authority.issue_cert("127.0.0.1").configure_cert(context)
+    provider = cleanup.enter_context(ScriptedProvider(context))
+    config = config_for(provider)
+    config["providers"]["b"]["ca_file"] = "ca.pem"
+    write_yaml(tmp_path / "gateway.yaml", {**config, "models": {"plain": "a/m", "trusting": "b/m"}})
+    return provider
+
+
+def tunnel(turn):
+    near = turn._handler.connection
+    with socket.create_connection(("127.0.0.1", int(turn.path.rpartition(":")[2]))) as far:
+        turn.head()
+        while ready := select.select([near, far], [], [], 30)[0]:
+            if not (data := ready[0].recv(65536)):
+                return
+            (far if ready[0] is near else near).sendall(data)
+
+
+def test_a_private_ca_is_trusted_only_where_it_is_named(secure, launch):
+    gateway = launch()
+    assert gateway.ask(model="trusting").is_success
+    assert "certificate is not trusted" in gateway.ask(model="plain").json()["error"]["message"]
+    assert launch(env={"SSL_CERT_FILE": "ca.pem"}).ask(model="plain").is_success
+
+
+def test_https_proxy_and_no_proxy(secure, provider, launch):
+    provider.script = tunnel
+    env = {"HTTPS_PROXY": provider.url.replace("//", "//name:password@")}
+    assert launch(env=env).ask(model="trusting", stream=True).text.endswith("[DONE]\n\n")
+    assert (provider.last.method, provider.last.path) == ("CONNECT", secure.url.removeprefix("https://"))
+    assert provider.last.headers["proxy-authorization"].startswith("Basic ")
+    assert "authorization" not in provider.last.headers
+    assert "proxy-authorization" not in secure.last.headers
+    assert launch(env={**env, "NO_PROXY": "127.0.0.1"}).ask(model="trusting").is_success
+    assert len(provider.turns) == 1
+
+
+def test_a_refusing_proxy_is_named_without_its_password(secure, provider, launch):
+    provider.script = lambda turn: turn.send(b"", 407)
+    reply = launch(env={"HTTPS_PROXY": provider.url.replace("//", "//name:password@")}).ask(model="trusting")
+    assert "the proxy answered 407" in reply.text
+    assert "password" not in reply.text
