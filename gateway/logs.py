@@ -2,7 +2,9 @@
 
 import logging
 import sys
+import time
 import traceback
+from collections.abc import Callable
 
 from .call import Call
 from .errors import GatewayError, quoted
@@ -10,29 +12,39 @@ from .errors import GatewayError, quoted
 logger = logging.getLogger("promptway")
 
 _LOGGED_HEADERS = (("template", "x-gateway-template"), ("target", "x-gateway-target"))
+_TIME = "%Y-%m-%d %H:%M:%S"
+
+
+class _CallLog:
+    """In someone else's server, call lines go through `logging`. In ours, they skip its cost."""
+
+    write: Callable[[str], None] = logger.info
 
 
 def log_to_stderr() -> None:
-    logging.basicConfig(stream=sys.stderr, format="%(asctime)s %(levelname)s %(message)s")
+    logging.basicConfig(stream=sys.stderr, format="%(asctime)s %(levelname)s %(message)s", datefmt=_TIME)
     logger.setLevel(logging.INFO)
-    # Nothing prints these, and finding them out is half the cost of a line.
-    logging.logThreads = logging.logProcesses = logging.logMultiprocessing = False
-    logging._srcfile = None
+    _CallLog.write = _write_to_stderr
+
+
+def _write_to_stderr(line: str) -> None:
+    try:
+        sys.stderr.write(f"{time.strftime(_TIME)} INFO {line}\n")
+    except OSError:
+        return  # a full disk or a closed pipe must not fail calls
 
 
 def log_call(call: Call, status: int, ending: str, seconds: float) -> None:
-    if not logger.isEnabledFor(logging.INFO):
-        return
     headers = call.reply_headers
-    facts = "".join(f" {label}={headers[name]}" for label, name in _LOGGED_HEADERS if name in headers)
-    logger.info(
+    facts = "".join([f" {label}={headers[name]}" for label, name in _LOGGED_HEADERS if name in headers])
+    _CallLog.write(
         f"{call.id} {call.method} {quoted(call.endpoint)} {status} {ending} {seconds * 1000:.1f}ms"
         f"{facts} attempts={len(call.attempts)}"
     )
 
 
 def log_refusal(request_id: str, method: str, path: str, error: GatewayError) -> None:
-    logger.info("%s %s %s %d %s", request_id, method, quoted(path), error.status, error.code or "refused")
+    _CallLog.write(f"{request_id} {method} {quoted(path)} {error.status} {error.code or 'refused'}")
 
 
 def log_crash(request_id: str, error: Exception) -> GatewayError:

@@ -8,7 +8,7 @@ from .errors import GatewayError
 from .wire import jsonio
 from .wire.faults import error_in, status_of
 from .wire.jsonio import Json
-from .wire.sse import Kind
+from .wire.sse import ERROR
 from .wire.stream import Stream
 
 _UNPARSED: Any = object()
@@ -87,7 +87,7 @@ class Reply:
         Returns this reply, whole, or the error that the stream turned out to be.
         """
         event = await self._stream.first_content() if self._stream is not None else None
-        if event is None or event.kind is not Kind.ERROR:
+        if event is None or event.kind is not ERROR:
             return self
         if self._close is not None:
             await self._close()

@@ -14,7 +14,7 @@ _AMOUNT = re.compile(r"([0-9]{1,12}(?:\.[0-9]+)?) ?([a-z]*)")
 
 
 class Settings(BaseModel):
-    """A pydantic model that refuses unknown keys. A section that is left empty means its defaults."""
+    """A pydantic model that refuses unknown keys. A key that is left empty means its default."""
 
     model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True, hide_input_in_errors=True)
 
@@ -35,7 +35,7 @@ class Settings(BaseModel):
                 context = {"key": key, "text": f"unknown key {quoted(key)}.{hint}"}
                 raise PydanticCustomError("unknown_key", "{text}", context)
         return {
-            key: value for key, value in given.items() if value is not None or not fields[key].default_factory
+            key: value for key, value in given.items() if value is not None or fields[key].default is None
         }
 
 

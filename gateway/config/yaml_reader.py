@@ -155,6 +155,9 @@ def _explain(error: yaml.MarkedYAMLError, text: str, label: str) -> ConfigError:
     problem = error.problem or "this is not valid YAML"
     if "quoted scalar" in (error.context or "") and "escape" not in problem:
         return ConfigError(f"{label}:{numbers[-1] + 1}: a quotation mark opens here and is never closed.")
+    for number in (*numbers, max(numbers[0] - 1, 0)):
+        if "\u00a0" in lines[number]:
+            return ConfigError(f"{label}:{number + 1}: this line has a no-break space. Use an ordinary one.")
     for number in numbers:
         if mend := _mend(lines[number][:1000], problem):
             return ConfigError(f"{label}:{number + 1}: {mend}")
@@ -166,6 +169,8 @@ def _explain(error: yaml.MarkedYAMLError, text: str, label: str) -> ConfigError:
 def _mend(line: str, problem: str) -> str | None:
     if "\t" in line[: len(line) - len(line.lstrip(" \t-"))]:
         return "this line is indented with a tab. YAML needs spaces."
+    if line.startswith("```"):
+        return "this is a Markdown fence, not YAML. Remove the line."
     if "escape" in problem or "hexdecimal" in problem:
         return "a backslash starts an escape inside double quotes. Double it, or use single quotes."
     if _BARE_PLACEHOLDER.search(line):

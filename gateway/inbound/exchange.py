@@ -13,10 +13,11 @@ from ..logs import log_call, log_crash
 from ..plugin import Next
 from ..reply import SSE_HEADERS, Reply
 from ..wire.faults import error_in
-from ..wire.sse import HEARTBEAT, Event, Kind
+from ..wire.sse import END, ERROR, HEARTBEAT, Event
 from ..wire.stream import Stream
 
 CLIENT_LEFT = 499  # nginx's status for it; only the log and `on_end` ever see it
+_UNWATCHED_SECONDS = 0.02  # a refusal or a cached answer is done sooner, and is spared two tasks
 _MAX_COLLECTED = 128 * 2**20
 
 
@@ -51,17 +52,22 @@ class Exchange:
             log_call(self._call, self._status(ending), ending, self._last_write - self._began)
 
     async def _answer_unless_client_leaves(self) -> Ending:
-        watchers = []
+        watchers: list[asyncio.Task[None]] = []
+
+        def watch() -> None:
+            watchers.append(asyncio.create_task(self._end_on_disconnect(scope)))
+            if self._call.stream:
+                watchers.append(asyncio.create_task(self._keep_alive()))
+
+        timer = asyncio.get_running_loop().call_later(_UNWATCHED_SECONDS, watch)
         try:
             async with asyncio.timeout(None) as scope:
-                watchers.append(asyncio.create_task(self._end_on_disconnect(scope)))
-                if self._call.stream:
-                    watchers.append(asyncio.create_task(self._keep_alive()))
                 return await self._answer()
         except TimeoutError:
             self._last_write = time.monotonic()
             return "abandoned"
         finally:
+            timer.cancel()
             for watcher in watchers:
                 watcher.cancel()
 
@@ -86,16 +92,16 @@ class Exchange:
         if not self._head_sent:
             await self._send_head(reply.status, reply.headers)
         async for batch in stream.batches:
-            ends = [event for event in batch if event.kind >= Kind.ERROR]
+            ends = [event for event in batch if event.kind >= ERROR]
             if self._call._end_callbacks:
                 self._collect(batch)
             if not ends:
                 await self._write(b"".join([event.raw for event in batch]))
                 continue
             self._last_bytes = b"".join([event.raw for event in batch])
-            if ends[0].kind is Kind.ERROR and not stream.sse:
+            if ends[0].kind is ERROR and not stream.sse:
                 raise GatewayError(502, error_in(ends[0].json)["message"])
-            return ends[0].kind is Kind.END
+            return ends[0].kind is END
         raise RuntimeError("a stream stopped without saying how")
 
     def _collect(self, batch: list[Event]) -> None:

@@ -10,7 +10,7 @@ from ..wire import jsonio
 from ..wire.assembler import objects_in
 from ..wire.dialects import ENDPOINTS, Chat, asks_for_usage
 from ..wire.jsonio import Json
-from ..wire.sse import DONE, Event, Kind
+from ..wire.sse import CONTENT, DONE, Event
 
 PREFACE = "This is promptway's echo provider, not a model. It received:"
 _MOST_CHUNKS = 200
@@ -68,4 +68,4 @@ def _word_by_word(answer: Json, text: str, request: Json) -> list[Event]:
     chunks = [{**head, "choices": [choice]} for choice in choices]
     if asks_for_usage(request):
         chunks.append({**head, "choices": [], "usage": answer["usage"]})
-    return [*(Event.of(chunk, Kind.CONTENT) for chunk in chunks), DONE]
+    return [*(Event.of(chunk, CONTENT) for chunk in chunks), DONE]

@@ -52,8 +52,9 @@ def _goes_downstream(name: str) -> bool:
 
 def _crossing(headers: Mapping[str, str], allowed: Callable[[str], bool]) -> dict[str, str]:
     kept = {name: value for name, value in headers.items() if allowed(name)}
-    for name in headers.get("connection", "").split(","):
-        kept.pop(name.strip().lower(), None)
+    if (named := headers.get("connection")) not in (None, "keep-alive"):
+        for name in str(named).split(","):
+            kept.pop(name.strip().lower(), None)
     return kept
 
 

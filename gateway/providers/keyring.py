@@ -52,5 +52,11 @@ class Redactor:
             text = text.replace(secret, "[redacted]")
         return text
 
+    def headers(self, headers: dict[str, str]) -> dict[str, str]:
+        values = "".join(headers.values())
+        return (
+            headers if self.text(values) == values else {name: self.text(headers[name]) for name in headers}
+        )
+
     def data(self, data: bytes) -> bytes:
         return self.text(data.decode("latin-1")).encode("latin-1")

@@ -12,11 +12,12 @@ from ..reply import Reply
 from ..routing import Target
 from ..wire.dialects import ENDPOINTS, Chat, Dialect
 from ..wire.faults import error_in, retry_after, status_of
-from ..wire.sse import Kind
+from ..wire.sse import ERROR
 from ..wire.stream import Stream
-from .headers import for_client, for_provider, header_dict, looks_secret, query_for_provider
+from .clock import Clock
+from .headers import for_client, for_provider, looks_secret, query_for_provider
 from .keyring import KeyRing, Redactor
-from .reading import BROKEN, MAX_REPLY_SIZE, BodyReader, Clock, failure
+from .reading import BROKEN, MAX_REPLY_SIZE, BodyReader, failure
 
 _LONGEST_QUOTED_PAGE = 300
 
@@ -33,6 +34,7 @@ class Provider:
         self._transport = transport
         self._keys = keys
         self._base = httpx.URL(config.base_url or "http://echo")
+        self._host = self._base.netloc.decode()
         self._urls = {endpoint: self._url(endpoint, "") for endpoint in ENDPOINTS}
         self._extensions = {"timeout": {"connect": config.connect_timeout}, "ssl_context": tls}
         secret_headers = [value for name, value in config.headers.items() if looks_secret(name)]
@@ -48,22 +50,29 @@ class Provider:
         call.attempts.append(attempt)
         call.reply_headers["x-gateway-target"] = quote(str(target), safe="/:@+")
         call.reply_headers["x-gateway-attempts"] = str(len(call.attempts))
-        clock = Clock(self.config, stream=call.stream)
-        response = None
-        try:
-            async with clock.for_headers():
-                response = await self._transport.handle_async_request(request)
-            call._closers.append(response.aclose)
-            reply = await self._reply(call, response, BodyReader(response, attempt, clock, self._redactor))
-        except BROKEN as cause:
-            reply = Reply.from_error(failure(attempt, clock, cause))
-        if response is not None and reply._close is None:
-            await response.aclose()
+        reply = await self._attempt(call, request, attempt)
         attempt.status = reply.status
         if reply.status >= 400:
             attempt.retry_after = retry_after(reply.headers)
         attempt.has_spare_key = bool(key and self._keys.report(key, reply.status, attempt.retry_after))
         return reply
+
+    async def _attempt(self, call: Call, request: httpx.Request, attempt: Attempt) -> Reply:
+        clock = Clock(self.config, stream=call.stream)
+        reader = reply = None
+        try:
+            with clock:
+                response = await self._transport.handle_async_request(request)
+            reader = BodyReader(response, attempt, clock, self._redactor)
+            reply = await self._reply(call, reader)
+            return reply
+        except BROKEN as cause:
+            return Reply.from_error(failure(attempt, clock, cause))
+        finally:
+            if reader is None:
+                clock.stop()
+            elif reply is None or reply._close is None:
+                await reader.aclose()
 
     def _request(self, call: Call, target: Target, key: str | None) -> httpx.Request:
         body = (
@@ -83,7 +92,7 @@ class Provider:
         headers.update(self.config.headers)
         query = call._query and query_for_provider(call._query)
         url = (None if query else self._urls.get(call.endpoint)) or self._url(call.endpoint, query)
-        headers.setdefault("host", url.netloc.decode())
+        headers.setdefault("host", self._host)
         return httpx.Request(
             call.method,
             url,
@@ -97,10 +106,8 @@ class Provider:
         query = "&".join(filter(None, (quote(query, safe="%&=+[],:/"), self._base.query.decode())))
         return self._base.copy_with(raw_path=(f"{path}?{query}" if query else path).encode(), fragment=None)
 
-    async def _reply(self, call: Call, response: httpx.Response, reader: BodyReader) -> Reply:
-        status = response.status_code
-        headers = for_client(header_dict(response.headers.raw))
-        headers = {name: self._redactor.text(value) for name, value in headers.items()}
+    async def _reply(self, call: Call, reader: BodyReader) -> Reply:
+        status, headers = reader.status, self._redactor.headers(for_client(reader.headers))
         media_type = headers.get("content-type", "").partition(";")[0].strip().lower()
         if status >= 400:
             return self._error(status, await reader.whole(), headers)
@@ -120,7 +127,8 @@ class Provider:
         else:
             stream = Stream(reader.plain_bytes(), sse=False)
         reply = Reply._streaming(stream, headers, status)
-        reply._close = response.aclose
+        reply._close = reader.aclose
+        call._closers.append(reader.aclose)  # whichever filter drops the reply
         return reply
 
     def _checked(self, call: Call, reply: Reply) -> Reply:
@@ -157,7 +165,7 @@ async def _assembled(stream: Stream, dialect: Dialect, headers: dict[str, str]) 
     size = 0
     async for batch in stream.batches:
         for event in batch:
-            if event.kind is Kind.ERROR:
+            if event.kind is ERROR:
                 error = error_in(event.json)
                 return Reply.from_json({"error": error}, status_of(error))
             if (size := size + len(event.raw)) > MAX_REPLY_SIZE:

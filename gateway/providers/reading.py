@@ -1,53 +1,27 @@
 """Reading a provider's body in time, and turning every way it can break into an error."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import Iterator
 from contextlib import suppress
 
 import httpx
 
 from ..call import Attempt
-from ..config.schema import ProviderConfig
 from ..errors import GatewayError
 from ..wire.dialects import Dialect
 from ..wire.faults import error_in
-from ..wire.sse import Event, EventReader, Kind
+from ..wire.sse import CONTENT, END, ERROR, Event, EventReader
 from ..wire.stream import Batches
+from .clock import Clock
+from .headers import header_dict
 from .keyring import Redactor
 
 MAX_REPLY_SIZE = 128 * 2**20
 # How long an ended stream may take to close, so that its connection can serve another call.
 _GRACE = 0.25
+_CUT_SHORT = "its stream ended before the answer did"
 
 BROKEN = (TimeoutError, httpx.RequestError, ValueError)
-
-
-class Clock:
-    """The deadlines of one attempt."""
-
-    def __init__(self, config: ProviderConfig, *, stream: bool) -> None:
-        self._now = asyncio.get_running_loop().time
-        self._config = config
-        started = self._now()
-        self._total = (started + config.timeout, "timeout")
-        self._limit = self._current = self._total
-        if stream and config.first_token_timeout:
-            self._limit = min(self._total, (started + config.first_token_timeout, "first_token_timeout"))
-
-    def for_headers(self) -> asyncio.Timeout:
-        self._current = self._limit
-        return asyncio.timeout_at(self._current[0])
-
-    def for_more(self) -> asyncio.Timeout:
-        self._current = min(self._limit, (self._now() + self._config.idle_timeout, "idle_timeout"))
-        return asyncio.timeout_at(self._current[0])
-
-    def content_arrived(self) -> None:
-        self._limit = self._total
-
-    def explain(self) -> str:
-        setting = self._current[1]
-        return f"it passed its `{setting}` of {getattr(self._config, setting):g}s"
 
 
 def failure(attempt: Attempt, clock: Clock, cause: Exception) -> GatewayError:
@@ -64,12 +38,23 @@ def failure(attempt: Attempt, clock: Clock, cause: Exception) -> GatewayError:
 
 
 class BodyReader:
+    """Whoever makes one must have it closed."""
+
     def __init__(self, response: httpx.Response, attempt: Attempt, clock: Clock, redactor: Redactor) -> None:
-        self._response = response
+        self.status = response.status_code
+        self.headers = header_dict(response.headers.raw)
         self._attempt = attempt
         self._clock = clock
         self._redactor = redactor
-        self._pieces = _pieces_of(response)
+        self._encoding = self.headers.get("content-encoding", "identity").lower()
+        assert isinstance(response.stream, httpx.AsyncByteStream)
+        self._body = response.stream
+        # httpx's decoding layers are slow, and our own transport has decompressed already.
+        self._pieces = aiter(self._body) if self._encoding == "identity" else response.aiter_bytes()
+
+    async def aclose(self) -> None:
+        self._clock.stop()
+        await self._body.aclose()
 
     async def whole(self) -> bytes:
         pieces, size = [], 0
@@ -83,13 +68,13 @@ class BodyReader:
         try:
             while piece := await self._next():
                 self._clock.content_arrived()
-                yield [Event(piece, kind=Kind.CONTENT)]
+                yield [Event(piece, kind=CONTENT)]
         except BROKEN as cause:
-            event = Event(b"", kind=Kind.ERROR)
+            event = Event(b"", kind=ERROR)
             event.json = failure(self._attempt, self._clock, cause).envelope()
             yield [event]
         else:
-            yield [Event(b"", kind=Kind.END)]
+            yield [Event(b"", kind=END)]
 
     async def events(self, dialect: Dialect) -> Batches:
         """Never raises: whatever goes wrong, the stream ends in an event that says so."""
@@ -98,41 +83,44 @@ class BodyReader:
         try:
             while True:
                 piece = await self._next()
-                arrived = reader.feed(piece) if piece else reader.finish()
-                for position, event in enumerate(arrived):
-                    try:
-                        dialect.classify(event)
-                    except ValueError:
-                        if piece:
-                            raise
-                        break  # cut in the middle of its last event
-                    if event.kind is Kind.ERROR:
-                        if batch:
-                            yield batch
-                        tail = [*arrived[position + 1 :], *await self._rest(reader)]
-                        yield self._reported(event, tail, dialect)
-                        return
-                    batch.append(event)
-                    if event.kind is Kind.CONTENT:
-                        self._clock.content_arrived()
-                    elif event.kind is Kind.END:
-                        yield batch
-                        await self._rest(reader)
-                        return
-                if not piece:
-                    closing = None if arrived and not batch else dialect.closing_event()
-                    if closing is None:
-                        raise httpx.ReadError("its stream ended before the answer did")
-                    yield [*batch, closing]
-                    return
+                arrived = iter(reader.feed(piece) if piece else reader.finish())
+                last = self._take(arrived, batch, dialect, at_the_end=not piece)
+                if last is None and not piece:
+                    last = dialect.closing_event()
+                    if last is None:
+                        raise httpx.ReadError(_CUT_SHORT)
+                if last is not None:
+                    break
                 if batch:
                     yield batch
                     batch = []
         except BROKEN as cause:
-            yield [
-                *batch,
-                dialect.error_event(failure(self._attempt, self._clock, cause).envelope()["error"]),
-            ]
+            error = failure(self._attempt, self._clock, cause)
+            yield [*batch, dialect.error_event(error.envelope()["error"])]
+            return
+        if last.kind is END:
+            yield [*batch, last]
+            await self._rest(reader)
+        else:
+            yield [*batch, *self._reported(last, [*arrived, *await self._rest(reader)], dialect)]
+
+    def _take(
+        self, arrived: Iterator[Event], batch: list[Event], dialect: Dialect, *, at_the_end: bool
+    ) -> Event | None:
+        """Moves events into `batch` until one ends the stream, and returns that one."""
+        try:
+            for event in arrived:
+                dialect.classify(event)
+                if event.kind >= ERROR:
+                    return event
+                batch.append(event)
+        except ValueError:
+            if at_the_end:
+                raise httpx.ReadError(_CUT_SHORT) from None
+            raise
+        if dialect.has_content:
+            self._clock.content_arrived()
+        return None
 
     def _reported(self, event: Event, tail: list[Event], dialect: Dialect) -> list[Event]:
         """The provider's own error and what follows it, in a form that the SDK raises on."""
@@ -143,7 +131,9 @@ class BodyReader:
         return events
 
     async def _next(self) -> bytes:
-        async with self._clock.for_more():
+        if self._encoding not in ("identity", "gzip", "deflate"):
+            raise ValueError("its answer is compressed in a way that was not asked for")
+        with self._clock:
             return await anext(self._pieces, b"")
 
     async def _rest(self, reader: EventReader) -> list[Event]:
@@ -155,12 +145,3 @@ class BodyReader:
                     if len(events) > 100:
                         break
         return events
-
-
-def _pieces_of(response: httpx.Response) -> AsyncIterator[bytes]:
-    encoding = response.headers.get("content-encoding", "identity").lower()
-    if encoding not in ("identity", "gzip", "deflate"):
-        raise ValueError("its answer is compressed in a way that was not asked for")
-    if encoding == "identity" and isinstance(response.stream, httpx.AsyncByteStream):
-        return aiter(response.stream)  # spares the layers of httpx's own decoding
-    return response.aiter_bytes()

@@ -7,7 +7,7 @@ from typing import Any
 from . import jsonio
 from .assembler import Assembler, chunks_of, index_of, objects_in
 from .jsonio import Json
-from .sse import DONE, Event, Kind
+from .sse import CONTENT, DONE, END, ERROR, FILLER, Event, Kind
 
 
 class Dialect:
@@ -15,7 +15,7 @@ class Dialect:
 
     def __init__(self, request: Json) -> None:
         self._request = request
-        self._has_content = False
+        self.has_content = False
         self._looks_whole = False
         self._last: Json | None = None
 
@@ -23,20 +23,12 @@ class Dialect:
         """Fills in `event.json` and `event.kind`. Raises `ValueError` if no client could read the event."""
         if event.data is None:
             return
-        if event.data.startswith(b"[DONE]"):
-            if not self._accepts_done():
-                raise ValueError("it ended before the answer did")
-            event.kind = Kind.END
-            return
         try:
             value = jsonio.loads(event.data)
         except ValueError:
-            if event.name != b"error":
-                raise ValueError("an event is not JSON") from None
             value = None
         if not isinstance(value, dict):
-            if event.name == b"error":
-                event.kind, event.json = Kind.ERROR, {"message": event.data.decode(errors="replace")}
+            self._classify_text(event, event.data.decode(errors="replace"))
             return
         event.json = value
         if (
@@ -44,18 +36,28 @@ class Dialect:
             or event.name == b"error"
             or "error" in (value.get("type"), value.get("object"))
         ):
-            event.kind = Kind.ERROR
-            return
-        event.kind = self._kind_of(value)
-        self._has_content = self._has_content or event.kind is Kind.CONTENT
+            event.kind = ERROR
+        elif kind := self._kind_of(value):
+            event.kind = kind
+            self.has_content = True
+
+    def _classify_text(self, event: Event, text: str) -> None:
+        if event.name == b"error":
+            event.kind, event.json = ERROR, {"message": text}
+        elif not text.startswith("[DONE]"):
+            raise ValueError("an event is not a JSON object")
+        elif self._accepts_done():
+            event.kind = END
+        else:
+            raise ValueError("it ended before the answer did")
 
     def closing_event(self) -> Event | None:
         """What to send when the upstream hangs up politely here, or None if the answer is cut short."""
-        return Event(b"", kind=Kind.END) if self._looks_whole else None
+        return Event(b"", kind=END) if self._looks_whole else None
 
     def error_event(self, error: Json) -> Event:
         """An event that the official SDK raises on."""
-        return Event.of({"error": error}, Kind.ERROR)
+        return Event.of({"error": error}, ERROR)
 
     def collect(self, chunk: Json) -> None:
         self._last = chunk
@@ -77,11 +79,11 @@ class Dialect:
         return False
 
     def _accepts_done(self) -> bool:
-        return self._has_content
+        return self.has_content
 
     def _kind_of(self, value: Json) -> Kind:
         self._looks_whole = str(value.get("type")).endswith((".completed", ".done"))
-        return Kind.CONTENT
+        return CONTENT
 
 
 class Chat(Dialect):
@@ -104,21 +106,24 @@ class Chat(Dialect):
 
     def events_of(self, answer: Json) -> list[Event]:
         chunks = chunks_of(answer, with_usage=asks_for_usage(self._request))
-        return [*(Event.of(chunk, Kind.CONTENT) for chunk in chunks), DONE]
+        return [*(Event.of(chunk, CONTENT) for chunk in chunks), DONE]
 
     def answer_saying(self, text: str, model: str) -> Json:
         choice = {"message": {"role": "assistant", "content": text}}
         return _completion("chatcmpl", "chat.completion", model, choice)
 
     def _kind_of(self, value: Json) -> Kind:
-        kind = Kind.FILLER
-        for choice in objects_in(value.get("choices")):
+        kind = FILLER
+        choices = value.get("choices")
+        for choice in choices if isinstance(choices, list) else ():
+            if not isinstance(choice, dict):
+                continue
             if choice.get("finish_reason"):
                 self._finished[index_of(choice)] = True
-                kind = Kind.CONTENT
-            elif choice.get("text") or _says_something(choice.get("delta")):
+                kind = CONTENT
+            elif _says_something(choice.get("delta")) or choice.get("text"):
                 self._finished.setdefault(index_of(choice), False)
-                kind = Kind.CONTENT
+                kind = CONTENT
         return kind
 
 
@@ -139,7 +144,7 @@ class Responses(Dialect):
         # The specification's error is flat, while the SDK raises only on a nested one. This is both.
         flat = {key: error.get(key) for key in ("code", "message", "param")}
         value = {"type": "error", "sequence_number": self._sequence + 1, **flat, "error": error}
-        return Event.of(value, Kind.ERROR, b"error")
+        return Event.of(value, ERROR, b"error")
 
     def collect(self, chunk: Json) -> None:
         if isinstance(response := chunk.get("response"), dict):
@@ -190,10 +195,10 @@ class Responses(Dialect):
             self._sequence = number
         name = str(value.get("type"))
         if name in ("response.completed", "response.incomplete", "response.done"):
-            return Kind.END
+            return END
         if name == "response.failed":
-            return Kind.ERROR
-        return Kind.FILLER if name.endswith(self._OPENINGS) else Kind.CONTENT
+            return ERROR
+        return FILLER if name.endswith(self._OPENINGS) else CONTENT
 
 
 def asks_for_usage(request: Json) -> bool:

@@ -18,13 +18,17 @@ class Kind(enum.IntEnum):
     END = 3
 
 
+# Looking a member up on its enum is slow enough to show, once for every chunk.
+FILLER, CONTENT, ERROR, END = Kind
+
+
 class Event:
     """`raw` is what goes to the client. `data` is None for a comment, and `json` is a parsed copy."""
 
     __slots__ = ("data", "json", "kind", "name", "raw")
 
     def __init__(
-        self, raw: bytes, data: bytes | None = None, name: bytes | None = None, kind: Kind = Kind.FILLER
+        self, raw: bytes, data: bytes | None = None, name: bytes | None = None, kind: Kind = FILLER
     ) -> None:
         self.raw = raw
         self.data = data
@@ -41,7 +45,7 @@ class Event:
         return event
 
 
-DONE = Event(b"data: [DONE]\n\n", b"[DONE]", kind=Kind.END)
+DONE = Event(b"data: [DONE]\n\n", b"[DONE]", kind=END)
 HEARTBEAT = b": keep-alive\n\n"
 
 

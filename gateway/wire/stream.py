@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator, Callable
 
 from . import jsonio
 from .jsonio import Json
-from .sse import Event, Kind
+from .sse import ERROR, Event
 
 # Events travel as the network delivered them, so that a burst costs one write and not one for each.
 Batches = AsyncIterator[list[Event]]
@@ -57,7 +57,7 @@ async def _edited(batches: Batches, change: Callable[[Json], object]) -> Batches
 
 
 def _edit_event(event: Event, change: Callable[[Json], object]) -> Event:
-    if event.json is None or event.kind is Kind.ERROR:
+    if event.json is None or event.kind is ERROR:
         return event
     before = jsonio.dumps(event.json)
     change(event.json)
