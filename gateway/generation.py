@@ -17,8 +17,8 @@ from .config.schema import Address, GatewayConfig
 from .errors import ConfigError
 from .inbound.front import Front
 from .loader import find_plugin, plugin_fault
+from .outbound.transport import PooledTransport
 from .plugin import Context, Plugin
-from .providers.transport import AiohttpTransport
 from .providers.upstreams import Upstreams
 
 logger = logging.getLogger("promptway")
@@ -30,7 +30,7 @@ class Process:
 
     config: Path | Mapping[str, Any]
     upstream: str | None = None
-    transport: httpx.AsyncBaseTransport = field(default_factory=AiohttpTransport)
+    transport: httpx.AsyncBaseTransport = field(default_factory=PooledTransport)
     host: str | None = None
     port: int | None = None
     bound: Address | None = None

@@ -1,1 +1,1 @@
-"""HTTP out: one attempt at one provider."""
+"""One attempt at one provider."""

@@ -87,6 +87,7 @@ class Provider:
         if content:
             headers["content-type"] = call._payload.content_type
             headers["content-length"] = str(len(content))
+        headers.setdefault("user-agent", "promptway")
         if key:
             headers["authorization"] = f"Bearer {key}"
         headers.update(self.config.headers)

@@ -13,12 +13,12 @@ from ..config.files import Files
 from ..config.node import ConfigNode
 from ..config.schema import GatewayConfig, ProviderConfig
 from ..errors import did_you_mean, quoted
+from ..outbound.dialing import tls_context
 from ..reply import Reply
 from ..routing import Router, Target
 from .echo import EchoTransport
 from .keyring import KeyRing
 from .provider import Provider
-from .transport import tls_context
 
 _OPENAI = "https://api.openai.com/v1"
 
