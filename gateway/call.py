@@ -11,10 +11,19 @@ from .wire import jsonio
 from .wire.dialects import ENDPOINTS, Dialect
 from .wire.jsonio import Json
 from .wire.multipart import Form
+from .wire.tokens import reported_tokens
 
 MAX_MODEL_NAME = 512
 
 Ending = Literal["complete", "failed", "abandoned"]
+
+
+@dataclass(frozen=True, slots=True)
+class Caller:
+    """Who made a call. What is private to a caller goes by `id`; what a team shares goes by `group`."""
+
+    id: str
+    group: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +37,11 @@ class Outcome:
     ending: Ending
     status: int
     answer: Json | None
+
+    @property
+    def tokens(self) -> int:
+        """The total that the answer's usage reports, or 0."""
+        return reported_tokens(self.answer)
 
 
 @dataclass(slots=True)
@@ -73,7 +87,12 @@ class Call:
         self.body = body
         self.headers = headers
         self.reply_headers = {"x-request-id": self.id}
-        self.conversation_id: Any = headers.get("x-conversation-id") or body.get("conversation_id")
+        self.conversation_id: Any = _header_text(headers.get("x-conversation-id")) or body.get(
+            "conversation_id"
+        )
+        self.caller: Caller | None = None
+        self.needs_usage = False  # asks a streaming provider for usage, without showing it to the client
+        self.framing = (0, 0)  # how many of the first and of the last messages are the operator's own
         self.target: Target | None = None
         self.attempts: list[Attempt] = []
         self.state: dict[str, Any] = {}
@@ -143,6 +162,13 @@ class Call:
             return payload.raw if unchanged else payload.form.with_model(body["model"])
         encoded = jsonio.dumps(body)
         return payload.raw if encoded == payload.canonical else encoded
+
+
+def _header_text(value: str | None) -> str | None:
+    """As UTF-8, so that a name is the same in a header as in a body."""
+    return (
+        value if not value or value.isascii() else value.encode("latin-1").decode(errors="backslashreplace")
+    )
 
 
 def new_request_id() -> str:

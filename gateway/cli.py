@@ -25,18 +25,20 @@ from .server import bind, serve
 from .summary import banner, describe
 from .wire import jsonio
 
+_COMMANDS = "promptway.commands"
 _DEFAULT_CONFIG = Path("gateway.yaml")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    parser = _parser()
+    arguments = sys.argv[1:] if arguments is None else arguments
+    parser = _parser(arguments[0] if arguments else "")
     options, extra = parser.parse_known_args(arguments)
     # argparse cannot take KEY=VALUE words on both sides of an option by itself.
     if extra and (not hasattr(options, "values") or any(word.startswith("-") for word in extra)):
         parser.error(f"unrecognized arguments: {' '.join(extra)}")
     if extra:
         options.values += extra
-    log_to_stderr()
+    log_to_stderr(calls=options.run is _serve)
     try:
         status: int = options.run(options)
     except (ConfigError, GatewayError) as error:
@@ -45,7 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return status
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(chosen: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="promptway", description="An OpenAI-compatible LLM gateway.")
     parser.add_argument("--version", action="version", version=importlib.metadata.version("promptway"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -69,6 +71,10 @@ def _parser() -> argparse.ArgumentParser:
     rendering = command("render", _render, "print the request that a template produces")
     rendering.add_argument("name", metavar="NAME", help="a template, or NAME@VERSION")
     rendering.add_argument("values", nargs="*", metavar="KEY=VALUE", help="its properties")
+    for entry in importlib.metadata.entry_points(group=_COMMANDS):
+        added = commands.add_parser(entry.name, help=f"commands of the {entry.name} plugin")
+        if entry.name == chosen:  # no other command should have to import it
+            entry.load()(added)
     return parser
 
 
@@ -120,7 +126,8 @@ def _init(options: argparse.Namespace) -> int:
             path.write_bytes(importlib.resources.files("gateway.starter").joinpath(name).read_bytes())
     except OSError as error:
         raise ConfigError(f"{error.filename}: cannot be written: {error.strerror}.") from None
-    print(f"Wrote {' and '.join(map(str, wanted.values()))}. Next: promptway serve")
+    flag = f" --config {config}" if options.config else ""
+    print(f"Wrote {' and '.join(map(str, wanted.values()))}. Next: promptway serve{flag}")
     return 0
 
 
@@ -148,7 +155,10 @@ async def _rendered(gateway: Gateway, name: str, texts: dict[str, str]) -> Any:
         prompt = await generation.catalog.find(name, call)
         if prompt is None:
             known = [prompt.id for prompt in await generation.catalog.list(call)]
-            raise ConfigError(f"There is no template {quoted(name)}.{did_you_mean(name, known)}")
+            hint = (
+                " It has no such version." if name.partition("@")[0] in known else did_you_mean(name, known)
+            )
+            raise ConfigError(f"There is no template {quoted(name)}.{hint}")
         properties = {key: _typed(text, prompt.parameter_types.get(key)) for key, text in texts.items()}
         call.body = {"template": f"{prompt.id}@{prompt.version}", "properties": properties}
         return (await generation.chain.ending_in(show, range(Stage.PROMPTS, Stage.PROMPTS + 1))(call)).json

@@ -37,9 +37,9 @@ class ConfigError(Exception):
     """A fault in a file or a flag. Its text starts with `file:line` where there is one."""
 
 
-def quoted(name: str) -> str:
+def quoted(name: str, longest: int = _LONGEST_QUOTE) -> str:
     """Someone's name for a thing, made safe and short enough for a message or a log line."""
-    return repr(name if len(name) <= _LONGEST_QUOTE else name[:_LONGEST_QUOTE] + "...")
+    return repr(name if len(name) <= longest else name[:longest] + "...")
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:

@@ -20,6 +20,8 @@ from .loader import find_plugin, plugin_fault
 from .outbound.transport import PooledTransport
 from .plugin import Context, Plugin
 from .providers.upstreams import Upstreams
+from .store.addresses import Stores
+from .store.base import Store
 
 logger = logging.getLogger("promptway")
 
@@ -34,6 +36,7 @@ class Process:
     host: str | None = None
     port: int | None = None
     bound: Address | None = None
+    only_plugin: str | None = None
     kept: dict[Hashable, Any] = field(default_factory=dict)
 
     def new_files(self) -> Files:
@@ -55,18 +58,27 @@ class Generation:
             config, self.root, files, process.transport, process.kept, process.upstream
         )
         self.catalog = Catalog()
-        self.plugins = {key: self._build_plugin(key, process) for key in sorted(config.plugins)}
+        self.stores = Stores(config.store, self.root["store"], files.folder, process.kept)
+        if process.only_plugin and process.only_plugin not in config.plugins:
+            raise self.root["plugins"].fault(f"this command needs `{process.only_plugin}` listed here.")
+        keys = [process.only_plugin] if process.only_plugin else sorted(config.plugins)
+        self.plugins = {key: self._build_plugin(key, process) for key in keys}
         plugins = self.plugins.values()
         self.chain = Chain(entry for plugin in plugins for entry in plugin.filters())
         authenticated = any(plugin.authenticates for plugin in plugins)
-        self._check_address(authenticated)
+        if not process.only_plugin:
+            self._check_address(authenticated)
         routes = [route for plugin in plugins for route in plugin.routes()]
         front = Front(config, self.chain, self.upstreams, self.catalog, routes, authenticated=authenticated)
         self.app = front.app
         self.in_flight = 0
         self._started: list[Plugin] = []
+        self._retained: list[Store] = []
 
     async def start(self) -> None:
+        self._retained = list(self.stores.used)
+        for store in self._retained:
+            store._retain()
         for key, plugin in self.plugins.items():
             try:
                 await plugin.start()
@@ -94,13 +106,15 @@ class Generation:
                 await plugin.close()
             except Exception:
                 logger.exception("The plugin %s failed to close.", plugin.context.name)
+        while self._retained:
+            await self._retained.pop()._release()
 
     def _build_plugin(self, key: str, process: Process) -> Plugin:
         node = self.root["plugins"][key]
         name, plugin_class = find_plugin(key, node, self.files)
         try:
             section = as_section(node, plugin_class.Config)
-            context = Context(name, section, self.files, self.catalog, process.kept)
+            context = Context(name, section, self.files, self.catalog, self.stores, process.kept)
             return plugin_class(section.parse(plugin_class.Config), context)
         except ConfigError:
             raise

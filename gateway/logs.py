@@ -21,10 +21,10 @@ class _CallLog:
     write: Callable[[str], None] = logger.info
 
 
-def log_to_stderr() -> None:
+def log_to_stderr(*, calls: bool) -> None:
     logging.basicConfig(stream=sys.stderr, format="%(asctime)s %(levelname)s %(message)s", datefmt=_TIME)
     logger.setLevel(logging.INFO)
-    _CallLog.write = _write_to_stderr
+    _CallLog.write = _write_to_stderr if calls else logger.debug
 
 
 def _write_to_stderr(line: str) -> None:
@@ -37,6 +37,10 @@ def _write_to_stderr(line: str) -> None:
 def log_call(call: Call, status: int, ending: str, seconds: float) -> None:
     headers = call.reply_headers
     facts = "".join([f" {label}={headers[name]}" for label, name in _LOGGED_HEADERS if name in headers])
+    if failed := [attempt for attempt in call.attempts if attempt.fault or (attempt.status or 0) >= 400]:
+        facts += " failures=" + quoted(" ".join(f"{a.target}:{a.fault or a.status}" for a in failed), 1000)
+    if call.caller is not None:
+        facts += f" caller={quoted(call.caller.id)} group={quoted(call.caller.group)}"
     _CallLog.write(
         f"{call.id} {call.method} {quoted(call.endpoint)} {status} {ending} {seconds * 1000:.1f}ms"
         f"{facts} attempts={len(call.attempts)}"

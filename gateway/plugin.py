@@ -14,6 +14,8 @@ from .config.files import Files
 from .config.node import ConfigNode
 from .config.settings import Settings
 from .reply import Reply
+from .store.addresses import Stores
+from .store.base import Store
 
 Next = Callable[[Call], Awaitable[Reply]]
 T = TypeVar("T")
@@ -42,8 +44,15 @@ class Context:
     """What the gateway offers to one plugin."""
 
     def __init__(
-        self, name: str, section: ConfigNode, files: Files, catalog: Catalog, kept: dict[Hashable, Any]
+        self,
+        name: str,
+        section: ConfigNode,
+        files: Files,
+        catalog: Catalog,
+        stores: Stores,
+        kept: dict[Hashable, Any],
     ) -> None:
+        self._stores = stores
         self.name = name
         self.section = section
         self.catalog = catalog
@@ -57,6 +66,10 @@ class Context:
     def read_yaml(self, name: str | Path) -> ConfigNode:
         """Reads and watches a YAML or JSON file. Raises `ConfigError`."""
         return self._files.read_yaml(name)
+
+    def store(self, url: str | None = None) -> Store:
+        """The gateway's store, or the one at `url`, the plugin's own `store` key. Ask in `__init__`."""
+        return self._stores.at(url, self.section["store"])
 
     def keep(self, key: Hashable, make: Callable[[], T]) -> T:
         """This plugin's one object for `key` in this process. It survives reloads."""

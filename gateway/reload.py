@@ -38,9 +38,12 @@ class Reloader:
             self._read = {**self._seen, **files.stamps}
             raise ConfigError(f"{current.root.place}: {type(error).__name__}: {error}") from error
         self._read = dict(files.stamps)
-        # An empty file is a valid config with no authentication, and also what a failed save leaves.
-        if successor.root.value is None and current.root.value is not None:
-            raise successor.root.fault("the file is empty. If you mean the defaults, write {} in it.")
+        # An empty file is a valid config, with no authentication or no templates. It is also what a
+        # failed save leaves.
+        if emptied := sorted((files.blank - current.files.blank) & current.files.stamps.keys()):
+            raise ConfigError(
+                f"{files.label(emptied[0])}:1: the file is empty. If you mean that, write {{}} in it."
+            )
         return successor
 
 

@@ -61,7 +61,7 @@ class Reply:
         """The parsed body, to read. None for a stream and for a body that is not JSON."""
         if self._json is _UNPARSED:
             try:
-                self._json = jsonio.loads(self._body)
+                self._json = jsonio.loads_leniently(self._body)
             except ValueError:
                 self._json = None
         return self._json
@@ -86,11 +86,17 @@ class Reply:
 
         Returns this reply, whole, or the error that the stream turned out to be.
         """
-        event = await self._stream.first_content() if self._stream is not None else None
-        if event is None or event.kind is not ERROR:
+        if self._stream is None:
             return self
-        if self._close is not None:
-            await self._close()
+        close, is_wanted = self._close, False
+        try:
+            event = await self._stream.first_content()
+            if event is None or event.kind is not ERROR:
+                is_wanted = True
+                return self
+        finally:
+            if close is not None and not is_wanted:
+                await close()
         error = error_in(event.json)
         return Reply.from_json({"error": error}, status_of(error))
 

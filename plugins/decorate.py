@@ -59,6 +59,8 @@ class Decorate(Plugin):
             for rule, replacer in self._rules:
                 _apply(rule, replacer, messages)
             call.body["messages"] = messages
+            before, after = call.framing
+            call.framing = (before + len(self.config.prepend), after + len(self.config.append))
         return await proceed(call)
 
 

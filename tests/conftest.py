@@ -1,4 +1,5 @@
 import contextlib
+import functools
 import os
 
 import pytest
@@ -6,6 +7,7 @@ import pytest
 from gateway import testing
 from support.gateway import Caller, Served, config_for, write_yaml
 from support.provider import ScriptedProvider
+from support.stores import Postgres, Sqlite, Valkey, ValkeyCluster
 
 
 @pytest.fixture(autouse=True)
@@ -48,3 +50,25 @@ def launch(tmp_path, cleanup):
         return cleanup.enter_context(contextlib.closing(Served(tmp_path, *flags, **options)))
 
     return launch
+
+
+@pytest.fixture(scope="session")
+def _servers():
+    """Starts each kind of server when it is first asked for."""
+    kinds = {
+        "redis": lambda: Valkey(password="store-password"),
+        "cluster": ValkeyCluster,
+        "postgres": Postgres,
+    }
+    with contextlib.ExitStack() as stack:
+        yield functools.cache(lambda kind: stack.enter_context(contextlib.closing(kinds[kind]().start())))
+
+
+@pytest.fixture(params=["sqlite", "redis", "cluster"])
+def store(request, _servers, tmp_path):
+    """An empty store of each kind."""
+    if request.param == "sqlite":
+        return Sqlite(tmp_path)
+    server = _servers(request.param)
+    server.reset()
+    return server

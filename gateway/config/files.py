@@ -12,6 +12,7 @@ Stamp = tuple[int, ...] | frozenset[str] | None
 class Files:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self.blank: set[Path] = set()
         self.stamps: dict[Path, Stamp] = {}
 
     def watch(self, name: str | Path) -> Path:
@@ -24,7 +25,10 @@ class Files:
     def read_yaml(self, name: str | Path) -> ConfigNode:
         path = self.watch(name)
         label = self.label(path)
-        value, lines = parse_yaml(read_text(path, label), label)
+        text = read_text(path, label)
+        if not text.strip():
+            self.blank.add(path)
+        value, lines = parse_yaml(text, label)
         return ConfigNode(value, label, lines)
 
     @staticmethod

@@ -58,6 +58,12 @@ def header_value(text: str) -> str:
     return text
 
 
+def _not_decimal(given: Any) -> Any:
+    if isinstance(given, float):
+        raise ValueError("quote it, or YAML reads 1.10 as 1.1")
+    return given
+
+
 def _header_name(text: str) -> str:
     if not _HEADER_NAME.fullmatch(text) or text.lower() in _FRAMING_HEADERS:
         raise ValueError("this is not a header that can be set")
@@ -80,9 +86,11 @@ class ProviderConfig(Settings):
     base_url: Annotated[str, AfterValidator(check_base_url)] | None = None
     api_key: Annotated[Strings, AfterValidator(_keys)] = Field(default_factory=list, repr=False)
     headers: dict[
-        Annotated[str, AfterValidator(_header_name)], Annotated[str, AfterValidator(header_value)]
+        Annotated[str, AfterValidator(_header_name)],
+        Annotated[str, BeforeValidator(_not_decimal), AfterValidator(header_value)],
     ] = Field(default_factory=dict, repr=False)
     ca_file: str | None = None
+    stream_usage: bool = True
     timeout: Timeout = 600
     connect_timeout: Timeout = 10
     first_token_timeout: Timeout | None = None
@@ -103,6 +111,8 @@ class GatewayConfig(Settings):
     verbatim = frozenset({"plugins"})  # each plugin knows which of its own keys hold prompt text
 
     listen: Annotated[Address, BeforeValidator(_address)] = Address("127.0.0.1", 8080)
+    store: str = Field(default="sqlite:///state/promptway.db", repr=False)
+    admin_key: Annotated[str, AfterValidator(header_value)] | None = Field(default=None, repr=False)
     allow_anonymous: bool = False
     cors: CorsConfig = Field(default_factory=CorsConfig)
     max_body_size: Annotated[Size, Field(gt=0)] = 32 * 2**20

@@ -10,6 +10,7 @@ from ..errors import did_you_mean, quoted
 
 _SECONDS = {"ms": 0.001, "s": 1, "": 1, "m": 60, "h": 3600, "d": 86400}
 _BYTES = {"": 1, "b": 1, "kb": 10**3, "mb": 10**6, "gb": 10**9, "kib": 2**10, "mib": 2**20, "gib": 2**30}
+_BREAK = re.compile(r"[:=\s]")
 _AMOUNT = re.compile(r"([0-9]{1,12}(?:\.[0-9]+)?) ?([a-z]*)")
 
 
@@ -30,6 +31,9 @@ class Settings(BaseModel):
             return given
         fields = {field.alias or name: field for name, field in cls.model_fields.items()}
         for key in given:
+            if key not in fields and _BREAK.search(key):  # the rest of it may be a secret
+                context = {"text": f"write a colon and a space after {quoted(_BREAK.split(key)[0])}."}
+                raise PydanticCustomError("run_on_key", "{text}", context)
             if key not in fields:
                 hint = did_you_mean(key, fields) or f" Known keys: {', '.join(fields) or 'none'}."
                 context = {"key": key, "text": f"unknown key {quoted(key)}.{hint}"}

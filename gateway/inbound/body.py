@@ -80,5 +80,5 @@ def _decompress(raw: bytes, encoding: str, limit: int) -> bytes:
 
 
 def _too_large(limit: int) -> GatewayError:
-    message = f"The request body is larger than the gateway's `max_body_size` of {limit:,} bytes."
+    message = f"The request body is larger than the gateway's limit of {limit:,} bytes."
     return GatewayError(413, message, code="request_too_large")

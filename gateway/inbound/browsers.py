@@ -11,8 +11,9 @@ def check_origin(headers: Mapping[str, str], allowed: Collection[str], *, authen
 
     CORS alone would only hide the answer: a browser still sends a plain POST from any page.
     """
+    # A browser's GET to its own origin has no Origin, but every browser calls itself "Gecko" or "like Gecko".
     origin = headers.get("origin", "").lower()
-    if (not origin and not headers.get("user-agent", "").startswith("Mozilla/")) or "*" in allowed:
+    if (not origin and "Gecko" not in headers.get("user-agent", "")) or "*" in allowed:
         return
     host = headers.get("host", "").lower()
     if origin in allowed:

@@ -30,7 +30,7 @@ class Exchange:
         self._send = send
         self._began = self._last_write = time.monotonic()
         self._reply: Reply | None = None
-        self._head_sent = False
+        self._head_sent = self._client_left = False
         self._speaks_sse = True  # plain bytes have no room for a comment or an error event
         self._last_bytes = b""  # of a stream, held back until the filters know how it ended
         self._dialect = call._dialect()
@@ -42,10 +42,10 @@ class Exchange:
             try:
                 ending = await self._answer_unless_client_leaves()
             finally:
-                if ending == "abandoned":
+                if self._client_left:
                     await self._close_upstreams()
                 ending = await self._tell_filters(ending)
-            if ending != "abandoned":
+            if not self._client_left:
                 await self._send_last_bytes()
         finally:
             await self._close_upstreams()
@@ -64,8 +64,11 @@ class Exchange:
             async with asyncio.timeout(None) as scope:
                 return await self._answer()
         except TimeoutError:
+            self._client_left = True
             self._last_write = time.monotonic()
-            return "abandoned"
+            # Many clients stop reading at the finish reason. They have had the whole answer.
+            had_all = self._collected and self._dialect.has_collected_all()
+            return "complete" if had_all and self._reply and not self._reply.is_stand_in else "abandoned"
         finally:
             timer.cancel()
             for watcher in watchers:
@@ -106,7 +109,7 @@ class Exchange:
 
     def _collect(self, batch: list[Event]) -> None:
         for event in batch:
-            self._collected += len(event.raw)
+            self._collected += len(event.data or b"")
             if event.json is not None and self._collected <= _MAX_COLLECTED:
                 self._dialect.collect(event.json)
 

@@ -22,10 +22,12 @@ from ..providers.headers import header_dict
 from ..providers.upstreams import Upstreams
 from ..wire import jsonio
 from ..wire.dialects import ENDPOINTS
+from .admin import IS_LOCAL, check_admin
 from .body import parse_body, read_body
 from .browsers import check_origin
 from .exchange import Exchange
 from .models import ModelList
+from .routes import SERVE_CALL, Handler
 
 # These reach everything that the provider's account holds, whoever put it there.
 _ACCOUNT_WIDE = frozenset(
@@ -49,6 +51,7 @@ class Front:
     ) -> None:
         self._config = config
         self._upstreams = upstreams
+        self._chain = chain
         self._authenticated = authenticated
         self._to_provider = chain.ending_in(upstreams.send)
         self._to_model_list = chain.ending_in(ModelList(upstreams.router, catalog).answer, _FOR_AUTH_ONLY)
@@ -58,15 +61,14 @@ class Front:
             exception_handlers={HTTPException: _as_gateway_error},
         )
         self._other_routes.router.redirect_slashes = False
-        self.app: ASGIApp = self._serve
-        if config.cors.origins:
-            self.app = CORSMiddleware(
-                self._serve,
-                config.cors.origins,
-                allow_methods=["*"],
-                allow_headers=["*"],
-                expose_headers=["*"],
-            )
+        self._with_cors = CORSMiddleware(
+            self._serve, config.cors.origins, allow_methods=["*"], allow_headers=["*"], expose_headers=["*"]
+        )
+        self.app: ASGIApp = self._serve_with_cors if config.cors.origins else self._serve
+
+    async def _serve_with_cors(self, scope: Scope, receive: Receive, send: Send) -> None:
+        is_listed = self._with_cors.is_allowed_origin(header_dict(scope["headers"]).get("origin", ""))
+        await (self._with_cors if is_listed else self._serve)(scope, receive, send)
 
     async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
         path = scope["path"].removeprefix(scope.get("root_path", ""))
@@ -75,6 +77,8 @@ class Front:
         try:
             if endpoint != "healthz":
                 check_origin(headers, self._config.cors.origins, authenticated=self._authenticated)
+            if endpoint.partition("/")[0] == "admin" and not scope.get(IS_LOCAL):
+                check_admin(headers, self._config.admin_key)
             routed = await self._route(endpoint, headers, scope, receive)
         except GatewayError as error:
             await _refuse(error, new_request_id(), scope, receive, send)
@@ -82,9 +86,20 @@ class Front:
             return
         else:
             if routed is None:
-                await self._other_routes(scope, receive, send)
+                await self._other_routes({**scope, SERVE_CALL: self._serve_plugin_call}, receive, send)
             else:
                 await Exchange(*routed, self._config.heartbeat, receive, send).run()
+
+    async def _serve_plugin_call(self, handler: Handler, scope: Scope, receive: Receive, send: Send) -> None:
+        headers = header_dict(scope["headers"])
+        raw = await read_body(receive, headers, self._config.max_body_size)
+        body = parse_body(raw, "", may_be_form=False)[0] if raw else {}
+        # The route's pattern, not its path, since the path may name something private.
+        call = Call(
+            scope["route"].path.strip("/"), body, headers, self._upstreams.router, method=scope["method"]
+        )
+        guarded = self._chain.ending_in(lambda call: handler(call, Request(scope)), _FOR_AUTH_ONLY)
+        await Exchange(call, guarded, self._config.heartbeat, receive, send).run()
 
     async def _route(
         self, endpoint: str, headers: dict[str, str], scope: Scope, receive: Receive

@@ -27,7 +27,9 @@ _STAY_WITH_PROVIDER = _NEVER_CROSS | {
     *("date", "server", "alt-svc", "location", "content-location", "refresh", "etag", "vary"),
     *("strict-transport-security", "www-authenticate", "authorization", "x-quota-remaining"),
 }
-_CREDENTIAL = re.compile(r"auth|key|token|secret|cookie|session|passw|credential|jwt|signature|^sig$")
+_CREDENTIAL = re.compile(
+    r"auth|key|token|secret|cookie|session|passw|credential|jwt|sig(nature|$)|oidc|principal"
+)
 # A provider that is itself a gateway may take its own upstream's address from a header.
 _ADDRESS = re.compile(r"[-_](host|url|uri|base|endpoint|upstream)$|^x-portkey-")
 

@@ -1,7 +1,10 @@
 """A provider's keys: taking turns, resting after a refusal, and staying out of replies."""
 
+import logging
 import time
 from collections.abc import Iterable, Sequence
+
+logger = logging.getLogger("promptway")
 
 REFUSED_FOR = 60.0
 RATE_LIMITED_FOR = 1.0
@@ -10,14 +13,16 @@ _SHORTEST_SECRET = 8
 
 
 class KeyRing:
-    def __init__(self, keys: Sequence[str]) -> None:
+    def __init__(self, name: str, keys: Sequence[str]) -> None:
+        self._name = name
         self._keys = list(keys)
         self._turn = 0
+        self._invalid: set[str] = set()  # a 403 or 429 may be about one request, a 401 is about the key
         self._benched_until: dict[str, float] = {}
 
-    def take(self) -> str | None:
-        """The next key in turn. If all are benched, the one that returns first: it may work by now."""
-        if len(self._keys) < 2:
+    def take(self, *, rotate: bool) -> str | None:
+        """The next key in turn. If all are benched, the one most likely to work by now."""
+        if len(self._keys) < 2 or not rotate:
             return self._keys[0] if self._keys else None
         now = time.monotonic()
         for _ in self._keys:
@@ -25,12 +30,18 @@ class KeyRing:
             self._turn = (self._turn + 1) % len(self._keys)
             if self._benched_until.get(key, 0) <= now:
                 return key
-        return min(self._keys, key=self._benched_until.__getitem__)
+        return min(self._keys, key=lambda key: (key in self._invalid, self._benched_until[key]))
 
     def report(self, key: str, status: int, retry_after: float | None) -> bool:
         """Notes how `key` fared. Returns whether it was benched while another key is ready."""
         if status < 400:
             self._benched_until.pop(key, None)
+            self._invalid.discard(key)
+        elif status == 401 and key not in self._invalid:
+            self._invalid.add(key)
+            logger.warning(
+                "The provider %r refuses its key number %d.", self._name, self._keys.index(key) + 1
+            )
         if status not in (401, 402, 403, 429):
             return False
         now = time.monotonic()

@@ -10,8 +10,8 @@ from ..call import Attempt, Call
 from ..config.schema import ProviderConfig
 from ..reply import Reply
 from ..routing import Target
-from ..wire.dialects import ENDPOINTS, Chat, Dialect
-from ..wire.faults import error_in, retry_after, status_of
+from ..wire.dialects import ENDPOINTS, Chat, Dialect, Responses, asks_for_usage
+from ..wire.faults import error_in, reports_an_error, retry_after, status_of
 from ..wire.sse import ERROR
 from ..wire.stream import Stream
 from .clock import Clock
@@ -44,7 +44,7 @@ class Provider:
 
     async def send(self, call: Call, target: Target) -> Reply:
         """A failure comes back as a reply, never as an exception."""
-        key = self._keys.take()
+        key = self._keys.take(rotate=call.is_repeatable)
         request = self._request(call, target, key)
         attempt = Attempt(target)
         call.attempts.append(attempt)
@@ -75,11 +75,11 @@ class Provider:
                 await reader.aclose()
 
     def _request(self, call: Call, target: Target, key: str | None) -> httpx.Request:
-        body = (
-            call.body
-            if target.model in ("", call.body.get("model"))
-            else {**call.body, "model": target.model}
-        )
+        body = call.body
+        if target.model not in ("", body.get("model")):
+            body = {**body, "model": target.model}
+        if self._adds_usage(call):
+            body = {**body, "stream_options": {**(body.get("stream_options") or {}), "include_usage": True}}
         content = call._encode(body)
         headers = for_provider(call.headers)
         # A compressor holds a stream back until its buffer fills.
@@ -102,6 +102,13 @@ class Provider:
             extensions=self._extensions,
         )
 
+    def _adds_usage(self, call: Call) -> bool:
+        if not (call.needs_usage and call.stream and self.config.stream_usage):
+            return False
+        is_chat = call.endpoint in ("chat/completions", "completions")
+        is_well_formed = isinstance(call.body.get("stream_options"), dict | None)
+        return is_chat and is_well_formed and not asks_for_usage(call.body)
+
     def _url(self, endpoint: str, query: str) -> httpx.URL:
         path = self._base.raw_path.decode().partition("?")[0].rstrip("/") + "/" + quote(endpoint, safe="/:")
         query = "&".join(filter(None, (quote(query, safe="%&=+[],:/"), self._base.query.decode())))
@@ -116,15 +123,22 @@ class Provider:
             # Passed on, it would make the SDK follow it, past the gateway and with the caller's key.
             raise ValueError(f"it answered with a redirect ({status}); check its `base_url`")
         dialect = call._dialect()
-        is_model_call = call.endpoint in ENDPOINTS
-        if media_type == "text/event-stream" and is_model_call:
+        is_model_call, is_audio = call.endpoint in ENDPOINTS, call.endpoint.startswith("audio/")
+        speaks_text = isinstance(dialect, Chat | Responses)
+        if is_model_call and media_type == "text/html":
+            raise ValueError("it answered with a web page; check its `base_url`")
+        mislabelled = speaks_text and call.stream and "json" not in media_type
+        if is_model_call and (media_type == "text/event-stream" or mislabelled):
             stream = Stream(reader.events(dialect))
-            if isinstance(dialect, Chat) and not call.stream:
+            if speaks_text and not call.stream:
                 return await _assembled(stream, dialect, headers)
+            if self._adds_usage(call):
+                stream.hide_usage()
             call._upstream_is_streaming = True
-        elif "json" in media_type or (is_model_call and not call.endpoint.startswith("audio/")):
+        elif "json" in media_type or (is_model_call and not is_audio):
             reply = Reply(status, await reader.whole(), headers)
-            return self._checked(call, reply) if is_model_call else reply
+            is_transcript = is_audio and not isinstance(reply.json, dict)
+            return self._checked(call, reply, dialect) if is_model_call and not is_transcript else reply
         else:
             stream = Stream(reader.plain_bytes(), sse=False)
         reply = Reply._streaming(stream, headers, status)
@@ -132,13 +146,18 @@ class Provider:
         call._closers.append(reader.aclose)  # whichever filter drops the reply
         return reply
 
-    def _checked(self, call: Call, reply: Reply) -> Reply:
+    def _checked(self, call: Call, reply: Reply, dialect: Dialect) -> Reply:
         """The SDK would take each of these for a success, with nothing in it."""
         answer = reply.json
         if not isinstance(answer, dict):
             raise ValueError("its answer is not a JSON object; check its `base_url`")
-        if answer.get("error") and not (answer.get("choices") or answer.get("output")):
+        if reports_an_error(answer) or (
+            call.stream and isinstance(dialect, Chat) and not answer.get("choices")
+        ):
             return self._error(status_of(error_in(answer)), reply._body, reply.headers)
+        if answer.get("error"):
+            reply = Reply(reply.status, self._redactor.data(reply._body), reply.headers)
+            answer = reply.json
         if not call.stream:
             reply.headers["content-type"] = "application/json"
             return reply
@@ -151,7 +170,7 @@ class Provider:
         body = self._redactor.data(body)
         reply = Reply(status, body, {**headers, "content-type": "application/json"})
         said: Any = reply.json
-        if isinstance(said, dict) and isinstance(said.get("error"), dict):
+        if isinstance(said, dict) and isinstance(said.get("error"), dict) and "message" in said["error"]:
             return reply
         if said is None:
             page = " ".join(body[: 4 * _LONGEST_QUOTED_PAGE].decode(errors="replace").split())

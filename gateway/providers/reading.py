@@ -9,7 +9,7 @@ import httpx
 from ..call import Attempt
 from ..errors import GatewayError
 from ..wire.dialects import Dialect
-from ..wire.faults import error_in
+from ..wire.faults import error_in, status_of
 from ..wire.sse import CONTENT, END, ERROR, Event, EventReader
 from ..wire.stream import Batches
 from .clock import Clock
@@ -126,9 +126,13 @@ class BodyReader:
         """The provider's own error and what follows it, in a form that the SDK raises on."""
         events = EventReader().feed(self._redactor.data(b"".join(each.raw for each in (event, *tail))))
         dialect.classify(events[0])
-        if not events[0].json.get("error") and "response" not in events[0].json:
-            events[0] = dialect.error_event(error_in(events[0].json))
-        return events
+        said = events[0].json
+        error = error_in(said)
+        self._attempt.status = status_of(error)
+        if said.get("error"):
+            return events
+        # A failed response or choice stays, for clients that read on. A bare error is replaced.
+        return [dialect.error_event(error), *events[0 if said.keys() & {"response", "choices"} else 1 :]]
 
     async def _next(self) -> bytes:
         if self._encoding not in ("identity", "gzip", "deflate"):

@@ -41,7 +41,7 @@ class Upstreams:
             self.providers[name] = Provider(
                 provider,
                 EchoTransport() if provider.kind == "echo" else transport,
-                kept.setdefault((KeyRing, name, *provider.api_key), KeyRing(provider.api_key)),
+                kept.setdefault((KeyRing, name, *provider.api_key), KeyRing(name, provider.api_key)),
                 _tls(provider, node, files),
             )
         routes = {

@@ -151,7 +151,7 @@ def index_of(item: Json) -> int:
     return index if isinstance(index, int) else 0
 
 
-def chunks_of(answer: Json, *, with_usage: bool) -> list[Json]:
+def chunks_of(answer: Json) -> list[Json]:
     """Chunks that assemble into `answer`."""
     head = {key: value for key, value in answer.items() if key not in ("choices", "usage")}
     if head.get("object") == "chat.completion":
@@ -170,6 +170,6 @@ def chunks_of(answer: Json, *, with_usage: bool) -> list[Json]:
             opening["logprobs"] = choice["logprobs"]
         chunks.append({**head, "choices": [opening]})
         chunks.append({**head, "choices": [{**rest, "delta": {}}]})
-    if with_usage and answer.get("usage"):
+    if answer.get("usage"):
         chunks.append({**head, "choices": [], "usage": answer["usage"]})
     return chunks

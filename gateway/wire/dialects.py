@@ -24,7 +24,7 @@ class Dialect:
         if event.data is None:
             return
         try:
-            value = jsonio.loads(event.data)
+            value = jsonio.loads_leniently(event.data)
         except ValueError:
             value = None
         if not isinstance(value, dict):
@@ -66,6 +66,10 @@ class Dialect:
         """The answer so far, in the shape of a reply that was not streamed."""
         return self._last
 
+    def has_collected_all(self) -> bool:
+        """Whether the answer is whole, though its stream has not ended yet."""
+        return False
+
     def events_of(self, answer: Json) -> list[Event] | None:
         """`answer` as a whole stream, or None if this endpoint's answers cannot be turned into one."""
         return None
@@ -94,8 +98,7 @@ class Chat(Dialect):
 
     def closing_event(self) -> Event | None:
         # Some servers never send [DONE]. The answer is whole all the same if every choice finished.
-        wanted = self._request.get("n")
-        enough = len(self._finished) >= (wanted if isinstance(wanted, int) and wanted > 0 else 1)
+        enough = len(self._finished) >= self._choices_wanted()
         return DONE if enough and all(self._finished.values()) else None
 
     def collect(self, chunk: Json) -> None:
@@ -105,8 +108,18 @@ class Chat(Dialect):
         return self._assembler.result()
 
     def events_of(self, answer: Json) -> list[Event]:
-        chunks = chunks_of(answer, with_usage=asks_for_usage(self._request))
-        return [*(Event.of(chunk, CONTENT) for chunk in chunks), DONE]
+        events = [Event.of(chunk, CONTENT) for chunk in chunks_of(answer)]
+        if answer.get("usage") and not asks_for_usage(self._request):
+            events[-1].raw = b""  # for the filters alone
+        return [*events, DONE]
+
+    def has_collected_all(self) -> bool:
+        choices = self.collected()["choices"]
+        return len(choices) >= self._choices_wanted() and all(choice["finish_reason"] for choice in choices)
+
+    def _choices_wanted(self) -> int:
+        wanted = self._request.get("n")
+        return wanted if isinstance(wanted, int) and wanted > 0 else 1
 
     def answer_saying(self, text: str, model: str) -> Json:
         choice = {"message": {"role": "assistant", "content": text}}
@@ -118,7 +131,9 @@ class Chat(Dialect):
         for choice in choices if isinstance(choices, list) else ():
             if not isinstance(choice, dict):
                 continue
-            if choice.get("finish_reason"):
+            if finish_reason := choice.get("finish_reason"):
+                if finish_reason == "error":
+                    return ERROR
                 self._finished[index_of(choice)] = True
                 kind = CONTENT
             elif _says_something(choice.get("delta")) or choice.get("text"):

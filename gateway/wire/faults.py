@@ -9,6 +9,8 @@ from typing import Any
 from .jsonio import Json
 
 _LONGEST_WAIT = 3600.0
+_WORDING = ("error", "message", "msg", "status_msg", "detail")
+_DETAILS = ("type", "param", "code", "status", "status_code")
 _STATUS_BY_WORD = (
     ("rate_limit", 429),
     ("insufficient_quota", 429),
@@ -23,15 +25,32 @@ _STATUS_BY_WORD = (
 
 def error_in(value: Any) -> Json:
     """The error that a body or an event reports, with all four of OpenAI's fields."""
-    if isinstance(value, list) and value:  # Gemini wraps its error in a list
-        value = value[0]
-    if isinstance(value, dict):
-        if isinstance(response := value.get("response"), dict):
-            value = response
-        value = value.get("error") or value.get("detail") or value
-    error = value if isinstance(value, dict) else {"message": value}
-    message = str(error.get("message") or "The provider reported an error.")
-    return {"type": "server_error", "param": None, "code": None, **error, "message": message}
+    match value:
+        case [first, *_]:  # Gemini wraps its error in a list
+            return error_in(first)
+        case {"error": dict(error)} if error:
+            pass
+        case {"response": {"error": dict(error)}} | {"choices": [{"error": dict(error)}, *_]}:
+            pass
+        case {"base_resp": dict(error)}:
+            pass
+        case dict():
+            error = {key: value[key] for key in (*_WORDING, *_DETAILS) if value.get(key)}
+        case _:
+            error = {"message": value}
+    message = ": ".join(str(error[key]) for key in _WORDING if error.get(key))
+    kept = {key: inner for key, inner in error.items() if key != "error"}
+    defaults = {"type": "server_error", "param": None, "code": None}
+    return {**defaults, **kept, "message": message or "The provider reported an error."}
+
+
+def reports_an_error(answer: Json) -> bool:
+    """Whether the body of a 200 is really a failure."""
+    match answer:
+        case {"choices": [{"finish_reason": "error"}, *_]} | {"object": "error"} | {"choices": None}:
+            return True
+    has_content = any(answer.get(key) for key in ("choices", "output", "data", "results", "text"))
+    return not has_content and bool(answer.get("error") or answer.get("detail"))
 
 
 def status_of(error: Json) -> int:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 import orjson
@@ -24,6 +25,16 @@ def loads(raw: bytes | str) -> Any:
             raise
     # JavaScript writes half a pair when it cuts a string inside an emoji.
     return _loads_slowly(raw)
+
+
+def loads_leniently(raw: bytes) -> Any:
+    """For providers' answers. Servers in Python write -Infinity as a log probability, and SDKs read it."""
+    try:
+        return loads(raw)
+    except ValueError:
+        if b"Infinity" not in raw and b"NaN" not in raw:
+            raise
+    return _loads_slowly(raw, constant=lambda name: None)
 
 
 def dumps(value: Any) -> bytes:
@@ -52,15 +63,15 @@ def repeats_a_key(raw: bytes, canonical: bytes) -> bool:
     return raw != canonical and raw.count(b'"') + raw.count(b"\\u0022") != canonical.count(b'"')
 
 
-def _loads_slowly(raw: bytes | str) -> Any:
-    try:
-        return json.loads(raw, parse_constant=_refuse_constant)
-    except RecursionError:
-        raise ValueError(_TOO_DEEP) from None
-
-
 def _refuse_constant(name: str) -> NoReturn:
     raise ValueError(f"{name} is not JSON")
+
+
+def _loads_slowly(raw: bytes | str, constant: Callable[[str], None] = _refuse_constant) -> Any:
+    try:
+        return json.loads(raw, parse_constant=constant)
+    except RecursionError:
+        raise ValueError(_TOO_DEEP) from None
 
 
 def _check_depth(value: Any) -> None:

@@ -42,6 +42,18 @@ class Stream:
     def edit(self, change: Callable[[Json], object]) -> None:
         self.batches = _edited(self.batches, change)
 
+    def hide_usage(self) -> None:
+        """A chunk that holds only usage still reaches the filters, but sends the client no bytes."""
+        self.batches = _usage_hidden(self.batches)
+
+
+async def _usage_hidden(batches: Batches) -> Batches:
+    async for batch in batches:
+        for event in batch:
+            if not event.kind and event.json and event.json.get("usage") and not event.json.get("choices"):
+                event.raw = b""
+        yield batch
+
 
 async def _resume(held: list[list[Event]], rest: Batches | None) -> Batches:
     for batch in held:
@@ -57,7 +69,7 @@ async def _edited(batches: Batches, change: Callable[[Json], object]) -> Batches
 
 
 def _edit_event(event: Event, change: Callable[[Json], object]) -> Event:
-    if event.json is None or event.kind is ERROR:
+    if event.json is None or event.kind is ERROR or not event.raw:
         return event
     before = jsonio.dumps(event.json)
     change(event.json)

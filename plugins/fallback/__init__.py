@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import time
 from collections import Counter
 
 from gateway import Attempt, Call, Context, GatewayError, Next, Plugin, Reply, Stage, Target
@@ -28,6 +29,10 @@ class Fallback(Plugin):
         return await _Search(call, proceed, self.config, self._health).run()
 
 
+class _OutOfTime(Exception):
+    pass
+
+
 class _Search:
     """One call's way through its targets."""
 
@@ -40,20 +45,13 @@ class _Search:
         self._failures: list[Failure] = []
         self._retries: Counter[Target] = Counter()
         self._resting: list[Target] = []
+        self._deadline = time.monotonic() + config.deadline
 
     async def run(self) -> Reply:
         try:
-            async with asyncio.timeout(self._config.deadline) as deadline:
-                return await self._first_answer() or self._give_up()
-        except TimeoutError:
-            if not deadline.expired():
-                raise
-        attempts = self._call.attempts
-        if len(attempts) > len(self._failures):
-            attempts[-1].fault = "timeout"
-            late = GatewayError(504, f"No answer within the `deadline` of {self._config.deadline:g}s.")
-            self._note(Failure.of(attempts[-1], Reply.from_error(late)))
-        return self._give_up()
+            return await self._first_answer() or self._give_up()
+        except _OutOfTime:
+            return self._give_up()
 
     async def _first_answer(self) -> Reply | None:
         broken = []
@@ -69,7 +67,7 @@ class _Search:
             if (wait := self._health.rest_left(target)) > self._config.max_wait:
                 break
             self._resting.remove(target)
-            await asyncio.sleep(wait)
+            await self._pause(wait)
             if reply := await self._try(target):
                 return reply
         # With nothing else left, a target that looks dead is a better bet than an error.
@@ -83,9 +81,10 @@ class _Search:
         call, delays = self._call, self._config.retry_delays
         key_changes = 0
         while True:
-            call.target = target
             made = len(call.attempts)
-            reply = await (await self._proceed(call)).first_content()
+            reply = await self._attempt(target)
+            if reply is None:
+                return None
             if reply.status < 400:
                 self._health.answered(target)
                 return reply
@@ -106,7 +105,38 @@ class _Search:
             if attempt.retry_after:
                 self._resting.append(target)
                 return None
-            await asyncio.sleep(delays[retries - 1])
+            await self._pause(delays[retries - 1])
+
+    async def _attempt(self, target: Target) -> Reply | None:
+        """None if its time ran out. A target that hangs gets half of what is left, if another is untried."""
+        call, left = self._call, self._deadline - time.monotonic()
+        if left <= 0:
+            raise _OutOfTime
+        tried = {target, *(failure.attempt.target for failure in self._failures)}
+        allowed = left if tried.issuperset(self._targets) else left / 2
+        call.target, made = target, len(call.attempts)
+        try:
+            async with asyncio.timeout(allowed) as limit:
+                return await (await self._proceed(call)).first_content()
+        except TimeoutError:
+            if not limit.expired():
+                raise
+        attempt = call.attempts[-1] if len(call.attempts) > made else Attempt(target)
+        attempt.fault = "timeout"
+        late = GatewayError(504, f"No answer within its share of the `deadline`, {allowed:.3g}s.")
+        self._note(Failure.of(attempt, Reply.from_error(late)))
+        return None
+
+    async def _pause(self, seconds: float) -> None:
+        if time.monotonic() + seconds >= self._deadline:
+            raise _OutOfTime
+        await asyncio.sleep(seconds)
+
+    def _untried(self, target: Target) -> str:
+        rest = self._health.rest_left(target)
+        return f"{target}: " + (
+            f"it asked for a pause, {math.ceil(rest)}s more" if rest else "no time was left"
+        )
 
     def _note(self, failure: Failure) -> Failure:
         self._failures.append(failure)
@@ -122,21 +152,23 @@ class _Search:
         untried = [target for target in self._targets if target not in last]
         if not untried and all(failure.refuses_the_request for failure in last.values()):
             return self._failures[-1].reply
-        lines = [*map(str, self._failures), *(f"{target}: not tried" for target in untried)]
+        lines = [*map(str, self._failures), *map(self._untried, untried)]
         attempts = " ".join(f"[{number}] {line}." for number, line in enumerate(lines, 1))
+        wait = math.ceil(min(map(self._health.rest_left, self._targets)))
         self._call.reply_headers["x-gateway-attempts"] = str(len(self._call.attempts))
         if all(failure.reply.status == 429 for failure in last.values()) and all(
             map(self._health.is_rate_limited, untried)
         ):
-            wait = max(math.ceil(min(map(self._health.rest_left, self._targets))), 1)
             message = f"Every target is rate-limited. {attempts}"
-            error = GatewayError(429, message, code="rate_limit_exceeded", headers={"retry-after": str(wait)})
+            error = GatewayError(
+                429, message, code="rate_limit_exceeded", headers={"retry-after": str(wait or 1)}
+            )
             return Reply.from_error(error)
         if self._config.answer is not None and (canned := Reply.from_text(self._call, self._config.answer)):
             canned.is_stand_in = True
             self._call.reply_headers["x-gateway-target"] = "fallback/answer"
             return canned
         # Or the SDK would run all of this twice more.
-        headers = {"x-should-retry": "false"}
+        headers = {"x-should-retry": "false", **({"retry-after": str(wait)} if wait else {})}
         message = f"Every target failed. {attempts}"
         return Reply.from_error(GatewayError(502, message, code="all_targets_failed", headers=headers))

@@ -29,7 +29,7 @@ class FallbackConfig(Settings):
     retry_delays: Annotated[list[Duration], Field(max_length=10)] = Field(default_factory=lambda: [0.1, 0.3])
     retry_on: Causes = Field(default_factory=lambda: ["connection", "timeout", "408", "429", "5xx"])
     next_on: Causes = Field(default_factory=lambda: ["401", "403", "404", "context_length"])
-    deadline: Annotated[Duration, Field(gt=0)] = 600
+    deadline: Annotated[Duration, Field(gt=0)] = 900
     max_wait: Duration = 2
     breaker: BreakerConfig = Field(default_factory=BreakerConfig)
     answer: str | None = None

@@ -1,12 +1,15 @@
 """What this worker has learnt about each target. It outlasts a reload."""
 
+import logging
 import time
 from collections import OrderedDict
 from dataclasses import dataclass
 
-from gateway import Target
+from gateway import Target, quoted
 
 from .config import BreakerConfig
+
+logger = logging.getLogger("promptway")
 
 _MOST_TARGETS = 10_000  # under a `*` route, callers choose the names
 
@@ -55,6 +58,10 @@ class Health:
     def failed(self, target: Target, breaker: BreakerConfig) -> None:
         state = self._state(target)
         state.failures += 1
+        if state.failures == breaker.failures:
+            logger.warning(
+                "The circuit of %s is open after %d failures.", quoted(str(target)), state.failures
+            )
         state.open_until = time.monotonic() + breaker.cooldown
 
     def rest(self, target: Target, seconds: float, *, rate_limited: bool) -> None:

@@ -10,6 +10,7 @@ from .loading import load_templates
 
 MODEL_PREFIX = "template/"
 _FOR_THE_GATEWAY = ("template", "properties", "conversation_id")
+_TOKEN_LIMITS = ("max_tokens", "max_completion_tokens", "max_output_tokens")
 _STREAMING = ("stream", "stream_options")
 # With `required`, these may still be sent: they choose a template or a conversation, and go no further.
 _HARMLESS = frozenset({*_FOR_THE_GATEWAY, "model", "user"})
@@ -95,6 +96,10 @@ def _is_called_as_model(call: Call) -> bool:
 def _merge(rendered: dict[str, Any], given: dict[str, Any], endpoint: str) -> dict[str, Any]:
     """The template's fields win, the caller's streaming applies, and the caller's messages follow."""
     messages = [*rendered.get("messages", ()), *(given.pop("messages", None) or ())]
+    if not rendered.keys().isdisjoint(_TOKEN_LIMITS):
+        given = {key: value for key, value in given.items() if key not in _TOKEN_LIMITS}
+    if endpoint == "responses" and rendered.get("input"):
+        messages += _as_messages(rendered.pop("input"))
     body = {
         **rendered,
         **{key: value for key, value in given.items() if key not in rendered or key in _STREAMING},
@@ -102,15 +107,18 @@ def _merge(rendered: dict[str, Any], given: dict[str, Any], endpoint: str) -> di
     if not body.get("stream") and "stream_options" not in given:
         body.pop("stream_options", None)
     if messages and endpoint == "responses":
-        more = body.get("input") or []
         body.pop("messages", None)
-        body["input"] = messages + (more if isinstance(more, list) else [{"role": "user", "content": more}])
+        body["input"] = messages + _as_messages(body.get("input") or [])
         for chat_name in ("max_tokens", "max_completion_tokens"):
             if chat_name in body:
                 body["max_output_tokens"] = body.pop(chat_name)
     elif messages:
         body["messages"] = messages
     return body
+
+
+def _as_messages(given: Any) -> list[Any]:
+    return given if isinstance(given, list) else [{"role": "user", "content": given}]
 
 
 def _bad_request(message: str, param: str) -> GatewayError:

@@ -27,7 +27,11 @@ class Parameter(Settings):
 
     @property
     def has_default(self) -> bool:
-        return "default" in self.model_fields_set
+        return self.default is not None
+
+    @property
+    def is_optional(self) -> bool:
+        return not self.required or "default" in self.model_fields_set
 
     def accepts(self, value: Any) -> bool:
         return self.type is None or type(value) in _PYTHON_TYPES[self.type]

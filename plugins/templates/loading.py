@@ -35,8 +35,11 @@ def load_templates(config: TemplatesConfig, context: Context) -> VersionedTempla
 def _files(config: TemplatesConfig, context: Context) -> Iterator[Path]:
     if not config.model_fields_set & {"files", "templates"} and context.path(DEFAULT_FILE).exists():
         yield context.path(DEFAULT_FILE)
-    for name in config.files:
-        if "*" in Path(name).name:
+    for index, name in enumerate(config.files):
+        if "*" in name:
+            if not context.path(Path(name).parent).is_dir():
+                reason = "a * works only in the last part of a path, and the folder before it must exist."
+                raise context.section["files"][index].fault(reason)
             found = context.path(Path(name).parent).glob(Path(name).name)
         elif context.path(name).is_dir():
             found = (
@@ -117,6 +120,9 @@ class _Loader:
         messages = body.get("messages", [])
         if not isinstance(messages, list) or not all(isinstance(message, dict) for message in messages):
             raise node["messages"].fault("this must be a list of messages, each with `role` and `content`.")
+        for index, message in enumerate(messages):
+            if isinstance(message.get("content"), dict):
+                raise node["messages"][index]["content"].fault('quote it, like content: "{{question}}"')
         return compile_fields(body, node, self._syntaxes[entry.syntax])
 
 

@@ -8,7 +8,7 @@ from gateway import ConfigNode
 from .rendering import Rendering, as_text
 
 _PLACEHOLDER = re.compile(r"(\\{0,2})(\{\{([^{}\"\n]{1,200})\}\})")
-_NAME = re.compile(r"\w[\w.-]*")
+_NAME = re.compile(r"[^\W\d][\w.-]*")
 
 
 class _Slot(NamedTuple):

@@ -88,7 +88,7 @@ class Template:
         return body
 
     def is_optional(self, name: str) -> bool:
-        return name in self.parameters and not self.parameters[name].required
+        return name in self.parameters and self.parameters[name].is_optional
 
     def _apply_declarations(self, rendering: Rendering) -> None:
         values = rendering.values
@@ -98,7 +98,7 @@ class Template:
                 value = values[name] = int(value)
             if value is None and parameter.has_default:
                 values[name] = parameter.default
-            elif value is None and not parameter.required:
+            elif value is None and parameter.is_optional:
                 values.pop(name, None)
             elif name not in values:
                 rendering.missing.append(name)

@@ -47,11 +47,21 @@ class _Undefined(jinja2.Undefined):
     def _fail_with_undefined_error(self, *args: Any, **kwargs: Any) -> NoReturn:
         if self._undefined_exception is SecurityError:
             raise SecurityError(self._undefined_message)
-        raise Missing(str(self._undefined_name))
+        raise Missing(self._label())
 
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = _fail_with_undefined_error
     __truediv__ = __rtruediv__ = __floordiv__ = __mod__ = __pow__ = __call__ = _fail_with_undefined_error
     __lt__ = __le__ = __gt__ = __ge__ = __int__ = __float__ = __getitem__ = _fail_with_undefined_error
+
+    def _label(self) -> str:
+        name = self._undefined_name
+        if self._undefined_obj is jinja2.utils.missing:
+            return str(name)
+        return f"(...).{name}" if isinstance(name, str) else f"(...)[{name}]"
+
+    def __len__(self) -> int:
+        self._note()
+        return 0
 
     def _note(self) -> bool:
         rendering, name = CURRENT.get(), self._undefined_name
@@ -59,7 +69,7 @@ class _Undefined(jinja2.Undefined):
             self._fail_with_undefined_error()
         if name is None or rendering.template.is_optional(name):
             return False
-        rendering.missing.append(str(name))
+        rendering.missing.append(self._label())
         return True
 
     def __str__(self) -> str:

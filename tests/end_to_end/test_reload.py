@@ -81,8 +81,9 @@ def test_a_faulty_edit_changes_nothing_and_says_why(config, launch, tmp_path):
     gateway = launch()
     write_yaml(tmp_path / "templates.yaml", "templates:\n  - name: t\n    template: {{x}}\n")
     wait_until(lambda: re.search("old one keeps serving.*templates.yaml:3: .*Quote it", gateway.log))
-    write_yaml(tmp_path / "gateway.yaml", "")
-    wait_until(lambda: "the file is empty" in gateway.log)
+    for name in ("templates.yaml", "gateway.yaml"):
+        write_yaml(tmp_path / name, "")
+        wait_until(lambda name=name: f"{name}:1: the file is empty" in gateway.log)
     write_yaml(tmp_path / "gateway.yaml", {**config, "plugins": {"templates": {"files": "later.yaml"}}})
     wait_until(lambda: "later.yaml: cannot be read" in gateway.log)
     assert target(gateway) == "a/one"

@@ -1,10 +1,10 @@
-import select
 import socket
 import ssl
 
 import pytest
 import trustme
 
+from support import pipe
 from support.gateway import config_for, write_yaml
 from support.provider import ScriptedProvider
 
@@ -26,10 +26,7 @@ def tunnel(turn):
     near = turn._handler.connection
     with socket.create_connection(("127.0.0.1", int(turn.path.rpartition(":")[2]))) as far:
         turn.head()
-        while ready := select.select([near, far], [], [], 30)[0]:
-            if not (data := ready[0].recv(65536)):
-                return
-            (far if ready[0] is near else near).sendall(data)
+        pipe(near, far)
 
 
 def test_a_private_ca_is_trusted_only_where_it_is_named(secure, launch):

@@ -108,8 +108,7 @@ def test_an_answer_survives_the_round_trip():
     ]
     answer = completion(None, tool_calls=calls, reasoning_content="why", annotations=[{"a": 1}])
     answer["choices"].append({**completion("two")["choices"][0], "index": 1, "logprobs": {"content": [1]}})
-    assert assemble(chunks_of(answer, with_usage=True)) == answer
-    assert "usage" not in assemble(chunks_of(answer, with_usage=False))
+    assert assemble(chunks_of(answer)) == answer
 
 
 def test_chunks_of_any_shape_never_raise():

@@ -74,7 +74,10 @@ def test_a_fault_names_its_file_line_and_cause(tmp_path, text, line, words):
         load(tmp_path, text)
 
 
-@pytest.mark.parametrize("line", ["api_key: sk-hidden: x", "api_key: {a: sk-hidden}", "api_key: é sk-hidden"])
+@pytest.mark.parametrize(
+    "line",
+    ["api_key:sk-hidden: ", "api_key: sk-hidden: x", "api_key: {a: sk-hidden}", "api_key: é sk-hidden"],
+)
 def test_a_fault_never_quotes_a_secret(tmp_path, line):
     with pytest.raises(ConfigError) as raised:
         load(tmp_path, f"{PROVIDER}    {line}\n")

@@ -8,7 +8,7 @@ import pytest
 import respx
 
 from gateway.testing import serve
-from support import PROVIDER_KEY, completion, failure, text_of, unused_port, user
+from support import PROVIDER_KEY, completion, delta, failure, text_of, unused_port, user
 
 CHAT = "/v1/chat/completions"
 
@@ -249,7 +249,16 @@ def test_unknown_routes_and_methods_use_the_envelope(start):
 @pytest.mark.parametrize(
     ("script", "status", "words"),
     [
-        (lambda turn: turn.send(b"<html>login</html>", content_type="text/html"), 502, "not a JSON object"),
+        (lambda turn: turn.send(b"<html>login</html>", content_type="text/html"), 502, "a web page"),
+        (lambda turn: turn.send(b"[]"), 502, "not a JSON object"),
+        (lambda turn: turn.send({"object": "error", "message": "boom", "code": 500}), 500, "boom"),
+        (lambda turn: turn.send({"choices": None, "base_resp": {"status_msg": "no funds"}}), 502, "no funds"),
+        (
+            lambda turn: turn.send({"error": "Bad Request", "message": "too hot"}, 400),
+            400,
+            "Bad Request: too hot",
+        ),
+        (lambda turn: turn.send({"error": {"msg": "terse"}}, 400), 400, "terse"),
         (lambda turn: turn.send(b"<h1>Bad\n gateway</h1>", 503, "text/html"), 503, "Bad gateway"),
         (lambda turn: turn.send({"detail": "no such thing"}, 422), 422, "no such thing"),
         (lambda turn: turn.send([failure("in a list")], 400), 400, "in a list"),
@@ -271,6 +280,16 @@ def test_a_providers_bad_answer_is_an_error_that_the_sdk_shows(start, provider, 
     with pytest.raises(openai.APIStatusError, match=words) as raised:
         start({"timeout": "1s"}).chat()
     assert raised.value.status_code == status
+
+
+def test_answers_that_only_look_wrong_are_relayed(start, provider):
+    gateway = start()
+    provider.script = lambda turn: turn.send({**completion("a"), "logprob": float("-inf")})
+    assert b"-Infinity" in gateway.ask().content
+    provider.script = lambda turn: turn.send(b'"the words"')
+    assert gateway.http.post("/v1/audio/transcriptions", files={"file": b"x"}).json() == "the words"
+    provider.script = lambda turn: turn.stream(delta(content="a", finish="stop"), content_type="text/plain")
+    assert text_of(gateway.chat(stream=True)) == "a"
 
 
 def test_an_unreachable_provider_is_a_502(start):
@@ -305,12 +324,13 @@ def test_pages_of_other_origins_cannot_spend_the_key(start, provider):
         )
         assert (reply.status_code, reply.json()["error"]["code"]) == (403, "origin_not_allowed")
     assert gateway.http.get(
-        "/v1/models", headers={"host": "evil.example", "user-agent": "Mozilla/5"}
+        "/v1/models", headers={"host": "evil.example", "user-agent": "Mozilla/5.0 (KHTML, like Gecko)"}
     ).is_error
     assert not provider.turns
     listed = {"origin": "https://app.example"}
     asking = {"access-control-request-method": "POST", "access-control-request-headers": "authorization"}
     assert gateway.http.options(CHAT, headers=listed | asking).is_success
+    assert gateway.http.options(CHAT, headers={"origin": "https://evil.example"} | asking).status_code == 403
     assert gateway.ask(headers=listed).headers["access-control-allow-origin"] == "https://app.example"
     assert gateway.ask(headers={"origin": gateway.url}).is_success
     assert gateway.ask(headers={"host": "gateway.internal"}).is_success

@@ -91,6 +91,7 @@ CUT_SHORT = {
     "ends inside its usage": lambda turn: turn.stream(WORD, STOP, sse(chunk_of(usage=USAGE))[:40]),
     "one choice unfinished": lambda turn: turn.stream(WORD, delta(1, reasoning="hm"), STOP),
     "garbage": lambda turn: turn.stream(WORD, b"data: <html>\n\n", STOP, DONE),
+    "finishes with an error": lambda turn: turn.stream(WORD, delta(finish="error"), DONE),
     "goes silent": lambda turn: (turn.open_stream(WORD), turn.hang()),
     "error event": lambda turn: turn.stream(WORD, sse(failure(f"bad {PROVIDER_KEY}")), DONE),
     "error that the SDK would miss": lambda turn: turn.stream(WORD, sse({"message": "bad"}, "error")),
@@ -215,7 +216,15 @@ def test_a_responses_stream_ends_at_its_closing_event(start, provider):
     assert start().post({"model": "m", "stream": True}, path="/v1/responses").content == b"".join(events)
 
 
-@pytest.mark.parametrize("ending", [[], [DONE], [response_event("error", code="x", message="flat")]])
+@pytest.mark.parametrize(
+    "ending",
+    [
+        [],
+        [DONE],
+        [response_event("response.failed", response={"error": {"message": "x"}})],
+        [response_event("error", code="x", message="flat")],
+    ],
+)
 def test_a_broken_responses_stream_raises(start, provider, ending):
     provider.script = lambda turn: turn.stream(CREATED, TEXT, *ending)
     with pytest.raises(openai.APIError), start().sdk.responses.create(model="m", stream=True) as stream:

@@ -224,7 +224,7 @@ def test_the_deadline_covers_all_attempts_but_not_a_running_stream(serve, provid
     gateway = serve(deadline="500ms")
     provider.script = lambda turn: turn.hang()
     reply = gateway.ask(model="pair")
-    assert (reply.status_code, provider.order) == (502, "a")
+    assert (reply.status_code, provider.order) == (502, "ab")
     assert "`deadline`" in reply.text
     assert provider.last.client_left.wait(10)
     provider.script = lambda turn: (
@@ -233,6 +233,32 @@ def test_the_deadline_covers_all_attempts_but_not_a_running_stream(serve, provid
         turn.end_stream(STOP),
     )
     assert text_of(gateway.chat(stream=True)) == "x"
+
+
+@pytest.mark.parametrize("stream", [False, True])
+def test_a_hung_target_leaves_time_for_the_next(serve, provider, stream):
+    provider.by_provider(a=lambda turn: (turn.open_stream(OPENING) if stream else None, turn.hang()))
+    assert serve(deadline="2s").ask(model="pair", stream=stream).headers["x-gateway-target"] == "b/second"
+    assert provider.turns[0].client_left.wait(10)
+
+
+def test_one_forbidden_request_does_not_bring_a_revoked_key_back(serve, provider):
+    def judge(turn):
+        status = 401 if "revoked" in turn.headers["authorization"] else 403 if b"rude" in turn.raw else None
+        return turn.send(failure(), status) if status else turn.say()
+
+    provider.script = judge
+    gateway = serve({"api_key": ["revoked", "good"]})
+    assert [gateway.ask(text).status_code for text in ("hi", "rude", "hi")] == [200, 502, 200]
+
+
+def test_the_log_and_the_error_say_why_a_target_was_passed_over(serve, provider, caplog):
+    caplog.set_level("INFO", "promptway")
+    provider.by_provider(a=fails(503, retry_after=30))
+    gateway = serve()
+    gateway.ask()
+    assert "it asked for a pause" in gateway.ask().text
+    assert "failures='a/m:503'" in caplog.text
 
 
 def test_no_attempt_is_made_for_a_client_that_has_left(serve, provider):

@@ -98,6 +98,17 @@ def test_a_template_serves_the_responses_api(serve, provider):
     }
 
 
+def test_a_templates_token_limit_wins_under_any_name(serve, provider):
+    gateway = serve({"name": "t", "template": {"model": "m", "max_tokens": 5}})
+    gateway.post({"model": "template/t", "max_completion_tokens": 999})
+    assert provider.last.json == {"model": "m", "max_tokens": 5}
+
+
+def test_a_pattern_in_a_missing_folder_is_a_fault():
+    with pytest.raises(ConfigError, match="must exist"):
+        create_app({"plugins": {"templates": {"files": "promts/*.yaml"}}})
+
+
 def test_required_templates(serve, provider):
     gateway = serve(ASK, required=True, strict=False)
     assert gateway.ask().status_code == 403
@@ -138,7 +149,7 @@ def test_values_arrive_character_for_character(serve, provider, said, syntax):
 
 
 def test_literal_braces_and_the_escape(serve, said):
-    literal = '{"a":{"b":1}} {{"c": 2}} {x} {{}} {{ a + b }} ${HOME} \\n'
+    literal = '{"a":{"b":1}} {{"c": 2}} {x} {{}} x^{{2}} {{ a + b }} ${HOME} \\n'
     gateway = serve(saying(literal + " \\{{x}} \\\\{{x}} {{{x}}} {{first name}} {{名}}"))
     assert said(gateway, **{"x": "1", "first name": "2", "名": "3"}) == literal + " {{x}} \\1 {1} 2 3"
 
@@ -249,7 +260,7 @@ def test_jinja_loops_conditions_and_includes(serve, said):
     gateway = serve(saying(text, syntax="jinja"), partials={"line": "- {{ item.strip() ~ '!' }}\n"})
     order = {"items": [" a", "b"], "tags": ["<x>", "y"]}
     assert said(gateway, order=order) == '- a!\n- b!\n<X>, Y ["<x>", "y"] d 002.0'
-    for properties, name in (({}, "order"), ({"order": {"items": []}}, "tags")):
+    for properties, name in (({}, "order"), ({"order": {"items": []}}, "(...).tags")):
         assert (
             f"'{name}'"
             in gateway.post({"template": "t", "properties": properties}).json()["error"]["message"]
@@ -307,6 +318,7 @@ def test_plain_output_is_bounded(serve):
         ("description: x", 2, "request's fields"),
         ("extends: t", 3, "extending itself"),
         ("extends: nobody", 3, "no template 'nobody'"),
+        ("template: {messages: [{content: {q}}]}", 3, "quote it"),
         ("template: {messages: hello}", 3, "list of messages"),
         ("parameters: {n: {type: number, default: x}}", 3, "not of type number"),
         ("syntax: jinja\n    template: '{% if %}'", 4, "Jinja fault"),

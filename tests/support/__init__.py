@@ -1,6 +1,7 @@
 """What the tests share: a scripted provider, a gateway process, and pieces of OpenAI's wire format."""
 
 import json
+import select
 import socket
 import time
 
@@ -19,6 +20,10 @@ def system(text):
 
 def assistant(text, **more):
     return {"role": "assistant", "content": text, **more}
+
+
+def bearer(key):
+    return {"authorization": f"Bearer {key}".strip()}
 
 
 def sse(value, name=None):
@@ -61,6 +66,14 @@ def wait_until(condition, seconds=20):
         assert time.monotonic() < give_up, "the condition never came true"
         time.sleep(0.02)
     return result
+
+
+def pipe(near, far):
+    """Copies between two sockets until either closes."""
+    while ready := select.select([near, far], [], [], 30)[0]:
+        if not (data := ready[0].recv(65536)):
+            return
+        (far if ready[0] is near else near).sendall(data)
 
 
 def unused_port():

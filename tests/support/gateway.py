@@ -13,7 +13,7 @@ import httpx
 import openai
 import yaml
 
-from . import PROVIDER_KEY, user, wait_until
+from . import PROVIDER_KEY, bearer, user, wait_until
 
 PROMPTWAY = Path(sys.executable).with_name("promptway")
 
@@ -37,6 +37,17 @@ class Caller:
         self.url = url
         self.http = httpx.Client(base_url=url, trust_env=False, timeout=30)
         self.sdk = openai.OpenAI(base_url=f"{url}/v1", api_key="callers-key", max_retries=0, timeout=30)
+
+    def use_key(self, key):
+        self.key = self.sdk.api_key = key
+        self.http.headers.update(bearer(key))
+        return self
+
+    def admin(self, method, path, **fields):
+        return self.http.request(method, f"/admin/{path}", json=fields or None, headers=bearer("root"))
+
+    def new_key(self, flag, **fields):
+        return self.admin("POST", "keys", flag=flag, **fields).json()["key"]
 
     def post(self, body, headers=None, path="/v1/chat/completions"):
         return self.http.post(path, json=body, headers=headers)

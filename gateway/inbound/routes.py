@@ -1,0 +1,47 @@
+"""For the routes that plugins add."""
+
+from collections.abc import Awaitable, Callable, Collection
+
+from starlette.requests import Request
+from starlette.routing import Route
+from starlette.types import Receive, Scope, Send
+
+from ..call import Call
+from ..config.node import ConfigNode, S
+from ..errors import ConfigError, GatewayError
+from ..reply import Reply
+from ..wire.jsonio import Json
+from .body import parse_object, read_body
+
+Handler = Callable[[Call, Request], Awaitable[Reply]]
+
+SERVE_CALL = "promptway.serve_call"
+
+
+class CallerRoute(Route):
+    """A route behind the chain's authentication. The `Call` has the `caller` and any JSON body."""
+
+    def __init__(self, path: str, handler: Handler, methods: Collection[str] = ("GET",)) -> None:
+        super().__init__(path, _Endpoint(handler), methods=methods)
+
+
+class _Endpoint:
+    def __init__(self, handler: Handler) -> None:
+        self._handler = handler
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await scope[SERVE_CALL](self._handler, scope, receive, send)
+
+
+async def read_json(request: Request, model: type[S]) -> S:
+    """For any other route: its JSON body of up to 1 MiB, validated. Raises `GatewayError`."""
+    body, _ = parse_object(await read_body(request.receive, request.headers, 2**20))
+    return validated(body, model)
+
+
+def validated(body: Json, model: type[S]) -> S:
+    """Raises a `GatewayError` that names the faulty field."""
+    try:
+        return ConfigNode(body, "The request body").parse(model)
+    except ConfigError as error:
+        raise GatewayError(400, str(error), code="invalid_field") from None

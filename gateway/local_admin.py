@@ -1,0 +1,42 @@
+"""For a plugin's commands: its /admin routes, called in process, so that both do exactly the same."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import Any
+
+import httpx
+from starlette.types import Receive, Scope, Send
+
+from .app import Gateway
+from .errors import GatewayError
+from .generation import Process
+from .inbound.admin import IS_LOCAL
+
+
+class LocalAdmin:
+    def __init__(self, client: httpx.AsyncClient) -> None:
+        self._client = client
+
+    async def call(self, method: str, path: str, body: Any = None, **query: str) -> Any:
+        """The JSON that the route under /admin answers with. Raises `GatewayError` if it refuses."""
+        response = await self._client.request(method, path, json=body, params=query)
+        if response.is_error:
+            raise GatewayError(response.status_code, response.json()["error"]["message"])
+        return response.json()
+
+
+@asynccontextmanager
+async def local_admin(config: Path | None, plugin: str) -> AsyncIterator[LocalAdmin]:
+    """Starts `plugin` alone. It needs neither a running gateway nor `admin_key`. Raises `ConfigError`."""
+    gateway = Gateway(Process(config or Path("gateway.yaml"), only_plugin=plugin))
+
+    async def app(scope: Scope, receive: Receive, send: Send) -> None:
+        await gateway({**scope, IS_LOCAL: True}, receive, send)
+
+    transport = httpx.ASGITransport(app)
+    async with (
+        gateway.running(),
+        httpx.AsyncClient(transport=transport, base_url="http://localhost/admin") as client,
+    ):
+        yield LocalAdmin(client)

@@ -1,0 +1,97 @@
+"""Redis or Valkey, alone or as a cluster, shared by any number of machines."""
+
+import asyncio
+import contextlib
+import functools
+import hashlib
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Any, TypeVar
+
+from .base import TIMEOUT, Store
+
+T = TypeVar("T")
+
+_MOST_CONNECTIONS = 64
+
+
+class RedisStore(Store):
+    def __init__(self, url: str, label: str) -> None:
+        import redis  # a third of a second that other configs need not spend
+
+        super().__init__(label)
+        self._url = url
+        self._errors = redis.exceptions
+        self._client: Any = None
+        self._slots = asyncio.Semaphore(_MOST_CONNECTIONS)
+        self._make_client(cluster=False)  # only to refuse a faulty address now
+
+    async def run(self, work: Callable[[Any], Awaitable[T]]) -> T:
+        """Runs `work` on a `redis.asyncio` client. Nothing is retried: a command may have taken effect."""
+
+        async def run() -> T:
+            async with asyncio.timeout(TIMEOUT), self._slots:
+                return await work(self._client)
+
+        return await self._guarded(run)
+
+    async def script(self, source: str, keys: Sequence[str], arguments: Sequence[Any] = ()) -> Any:
+        """Runs Lua atomically. For a cluster, `keys` must list every key and share one {hash tag}."""
+
+        async def run(client: Any) -> Any:
+            try:
+                return await client.evalsha(_digest(source), len(keys), *keys, *arguments)
+            except self._errors.NoScriptError:
+                return await client.eval(source, len(keys), *keys, *arguments)
+
+        return await self.run(run)
+
+    @property
+    def _outages(self) -> tuple[type[BaseException], ...]:
+        return (self._errors.RedisError, self._errors.RedisClusterException, OSError)
+
+    def _make_client(self, *, cluster: bool) -> Any:
+        from redis.asyncio import Redis, RedisCluster
+        from redis.asyncio.retry import Retry
+        from redis.backoff import NoBackoff
+
+        options: dict[str, Any] = {"retry": Retry(NoBackoff(), 0), "protocol": 2, "socket_timeout": None}
+        options["max_connections"] = 2 * _MOST_CONNECTIONS
+        if cluster:
+            return RedisCluster.from_url(self._url, **options)
+        client: Any = Redis.from_url(self._url, **options)
+        client.connection_pool.make_connection()
+        return client
+
+    async def _prepare(self) -> None:
+        if self._client is None:
+            async with self._make_client(cluster=False) as scout:
+                is_cluster = False
+                with contextlib.suppress(self._errors.ResponseError):  # some hosts forbid INFO
+                    is_cluster = bool((await scout.info("cluster")).get("cluster_enabled"))
+            self._client = self._client or self._make_client(cluster=is_cluster)
+        await self._client.ping()
+        for name, migrations in list(self._formats.items()):
+            # A write, so that a replica or a full server does not pass for healthy.
+            key = f"promptway:format:{name}"
+            await self._client.set(key, len(migrations), nx=True)
+            self._check_version(name, int(await self._client.get(key) or 0), len(migrations))
+
+    def _went_down(self, error: BaseException) -> None:
+        super()._went_down(error)
+        if isinstance(error, self._errors.ReadOnlyError) and hasattr(self._client, "connection_pool"):
+            self._client.connection_pool.reset()  # after a failover, these lead to the old primary
+
+    def _explain(self, error: BaseException) -> str:
+        # A server's complaint about a command may quote its arguments.
+        return super()._explain(error).partition("with args")[0]
+
+    async def _disconnect(self) -> None:
+        client, self._client = self._client, None
+        if client is not None:
+            with contextlib.suppress(*self._outages):
+                await asyncio.wait_for(client.aclose(), TIMEOUT)
+
+
+@functools.cache
+def _digest(source: str) -> str:
+    return hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()

@@ -1,0 +1,45 @@
+"""Counting tokens: as the provider reports them, or by estimate."""
+
+from typing import Any
+
+from .jsonio import Json
+
+_BYTES_PER_TOKEN = 4
+_TOKENS_PER_MEDIUM = 1000  # an image or a recording costs nothing like its base64
+_MEDIA_KEYS = frozenset({"image_url", "input_audio", "file_data", "b64_json"})
+_MOST_TOKENS = 10**10
+
+
+def reported_tokens(answer: Json | None) -> int:
+    """The total in an answer's `usage`, or 0 if it has none."""
+    usage = (answer or {}).get("usage")
+    if not isinstance(usage, dict):
+        return 0
+    parts = ("prompt_tokens", "completion_tokens")
+    if not usage.keys() & parts:
+        parts = ("input_tokens", "output_tokens")
+    # Gemini's total counts thinking that its parts leave out.
+    return max(_count(usage.get("total_tokens")), sum(_count(usage.get(part)) for part in parts))
+
+
+def estimate_tokens(value: Any) -> int:
+    """For any JSON value: a token for every 4 bytes of text or number in a list, and 1,000 for a medium."""
+    size, pending = 0, [value]
+    while pending:
+        item = pending.pop()
+        if isinstance(item, str):
+            size += len(item) if item.isascii() else len(item.encode(errors="replace"))
+        elif isinstance(item, dict):
+            if _MEDIA_KEYS.isdisjoint(item):
+                pending += item.values()
+            else:
+                size += _TOKENS_PER_MEDIUM * _BYTES_PER_TOKEN
+                pending += [inner for key, inner in item.items() if key not in _MEDIA_KEYS]
+        elif isinstance(item, list):
+            size += _BYTES_PER_TOKEN * len(item)  # a message's framing, or a prompt given as token ids
+            pending += item
+    return -(-size // _BYTES_PER_TOKEN)
+
+
+def _count(value: Any) -> int:
+    return int(min(max(value, 0), _MOST_TOKENS)) if isinstance(value, int | float) else 0

@@ -1,0 +1,108 @@
+"""What is stored about keys and their spending, whatever the store."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, Protocol
+
+from .config import Flag
+
+WINDOW_MS = 60_000
+# A worker renews its holds, so only those of a dead worker lapse and give their calls back.
+LEASE_MS = 20_000
+# A lapsed hold can still be settled for this long, by a worker that was only cut off from the store.
+LAPSED_FOR_MS = 86_400_000
+
+Limit = Literal["quota", "token_quota", "requests_per_minute", "tokens_per_minute"]
+
+
+class KeyRecord(NamedTuple):
+    flag: str
+    id: str
+    digest: str
+    name: str
+    created_at: int
+    expires_at: int  # 0 for never
+    revoked_at: int = 0
+    calls: int = 0
+    tokens: int = 0
+
+    def status(self, now: float) -> str:
+        return "revoked" if self.revoked_at else "expired" if 0 < self.expires_at <= now else "active"
+
+
+class Hold(NamedTuple):
+    """One call's reservation."""
+
+    flag: str
+    id: str
+    key_id: str
+    tokens: int
+
+
+class Moment(NamedTuple):
+    now_ms: int
+    period: int  # when the quota's current period began
+
+
+@dataclass(slots=True)
+class Balance:
+    """One flag's spending. `extra` is what the operator added to the configured quota, or took from it."""
+
+    period: int = 0
+    calls: int = 0
+    tokens: int = 0
+    extra_calls: int = 0
+    extra_tokens: int = 0
+    window: int = 0
+    window_calls: int = 0
+    window_tokens: int = 0
+    held_calls: int = 0
+    held_tokens: int = 0
+
+    def left(self, flag: Flag) -> dict[Limit, int]:
+        """What remains of each limit that the flag has, quotas first. A call needs all to be above 0."""
+        left: dict[Limit, int] = {}
+        if flag.quota is not None:
+            left["quota"] = flag.quota + self.extra_calls - self.calls - self.held_calls
+        if flag.token_quota is not None:
+            left["token_quota"] = flag.token_quota + self.extra_tokens - self.tokens - self.held_tokens
+        if flag.requests_per_minute is not None:
+            left["requests_per_minute"] = flag.requests_per_minute - self.window_calls
+        if flag.tokens_per_minute is not None:
+            left["tokens_per_minute"] = flag.tokens_per_minute - self.window_tokens - self.held_tokens
+        return left
+
+
+class Adjustment(NamedTuple):
+    """For `calls` or `tokens`: add `amount` to the extra, or with `quota`, make `amount` what is left."""
+
+    unit: Literal["calls", "tokens"]
+    amount: int
+    quota: int | None = None
+
+
+class Ledger(Protocol):
+    """Each method is atomic across all workers and gateways."""
+
+    async def start(self) -> None: ...
+
+    async def add_key(self, record: KeyRecord) -> None: ...
+
+    async def get_key(self, flag: str, key_id: str) -> KeyRecord | None: ...
+
+    async def list_keys(self, flag: str, after: str, limit: int) -> list[KeyRecord]:
+        """In the order of their ids."""
+
+    async def revoke_key(self, flag: str, key_id: str, now: int) -> None: ...
+
+    async def swap_seed(self, old: str, old_key_id: str, new: str, new_key: KeyRecord) -> str:
+        """If the flag's self-service seed is `old` or absent, replaces it and its key. Returns the seed."""
+
+    async def reserve(self, hold: Hold, flag: Flag, at: Moment) -> tuple[bool, Balance]:
+        """Whether every limit had room, and the balance afterwards."""
+
+    async def settle(self, hold: Hold, calls: int, tokens: int, at: Moment) -> Balance:
+        """Turns the hold into a charge. Does nothing if it is settled already, or was never made."""
+
+    async def renew(self, flag: str, holds: list[Hold], at: Moment) -> None: ...
+
+    async def adjust(self, flag: str, adjustments: list[Adjustment], at: Moment) -> Balance: ...
