@@ -20,6 +20,7 @@ class Result:
     requests: int
     per_second: float
     median_ms: float
+    with_header: int
 
 
 def request(path: str, body: Mapping[str, Any], headers: Mapping[str, str] | None = None) -> bytes:
@@ -29,20 +30,36 @@ def request(path: str, body: Mapping[str, Any], headers: Mapping[str, str] | Non
     return f"POST {path} HTTP/1.1\r\n{lines}\r\n".encode() + content
 
 
-def run_load(port: int, requests: Sequence[bytes], clients: int, seconds: float) -> Result:
-    """Sends `requests` in rotation. Any answer but a 200 is an error, so failing fast cannot look fast."""
+def run_load(
+    port: int,
+    requests: Sequence[bytes],
+    clients: int,
+    seconds: float,
+    *,
+    most: int = MAX_REQUESTS,
+    header: bytes = b"",
+) -> Result:
+    """Sends `requests` in rotation. Any answer but a 200 is an error, so failing fast cannot look fast.
+
+    Answers that have some header with the value `header` are counted.
+    """
     return uvloop.run(
-        _load(port, itertools.islice(itertools.cycle(requests), MAX_REQUESTS), clients, seconds)
+        _load(port, itertools.islice(itertools.cycle(requests), most), clients, seconds, header)
     )
 
 
 class _Client(asyncio.Protocol):
-    def __init__(self) -> None:
+    def __init__(self, header: bytes) -> None:
+        self._header = header
+        self.with_header = 0
         self.parser = httptools.HttpResponseParser(cast(Any, self))
         self.answered: asyncio.Future[int] = asyncio.Future()
 
     def data_received(self, data: bytes) -> None:
         self.parser.feed_data(data)
+
+    def on_header(self, name: bytes, value: bytes) -> None:
+        self.with_header += value == self._header
 
     def on_message_complete(self) -> None:
         self.answered.set_result(self.parser.get_status_code())
@@ -52,9 +69,11 @@ class _Client(asyncio.Protocol):
             self.answered.set_result(0)
 
 
-async def _load(port: int, requests: Iterator[bytes], clients: int, seconds: float) -> Result:
+async def _load(port: int, requests: Iterator[bytes], clients: int, seconds: float, header: bytes) -> Result:
     loop = asyncio.get_running_loop()
-    connections = [await loop.create_connection(_Client, "127.0.0.1", port) for _ in range(clients)]
+    connections = [
+        await loop.create_connection(lambda: _Client(header), "127.0.0.1", port) for _ in range(clients)
+    ]
     latencies: list[float] = []
     began = time.perf_counter()
 
@@ -70,4 +89,5 @@ async def _load(port: int, requests: Iterator[bytes], clients: int, seconds: flo
     async with asyncio.timeout(seconds + 30):
         await asyncio.gather(*(drive(*connection) for connection in connections))
     elapsed = time.perf_counter() - began
-    return Result(len(latencies), len(latencies) / elapsed, statistics.median(latencies) * 1000)
+    with_header = sum(client.with_header for _, client in connections)
+    return Result(len(latencies), len(latencies) / elapsed, statistics.median(latencies) * 1000, with_header)

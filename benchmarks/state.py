@@ -67,7 +67,7 @@ def _filled_store(folder: Path, size: int) -> str:
                 pass
 
     asyncio.run(make_tables())
-    exchange = json.dumps([*MESSAGES, {"role": "assistant", "content": "word " * 40}]).encode()
+    turn = json.dumps({"messages": [*MESSAGES, {"role": "assistant", "content": "word " * 40}]}).encode()
     with contextlib.closing(sqlite3.connect(folder / "state.db")) as db, db:
         for number in range(size):
             digest = hashlib.sha256(_key(number).encode()).hexdigest()
@@ -76,11 +76,9 @@ def _filled_store(folder: Path, size: int) -> str:
             )
             name = hashlib.sha256(f'["","{number}"]'.encode()).hexdigest()[:32]
             turns = TURNS if number < IN_USE else 1
-            totals = (name, time.time() + 3600, turns, turns * len(exchange))
-            db.execute("INSERT INTO conversations VALUES (?, ?, 0, ?, ?)", totals)
-            db.executemany(
-                "INSERT INTO exchanges VALUES (?, ?, ?)", [(name, n, exchange) for n in range(turns)]
-            )
+            totals = (name, time.time() + 3600, turns, turns * len(turn))
+            db.execute("INSERT INTO conversations VALUES (?, ?, ?, ?)", totals)
+            db.executemany("INSERT INTO turns VALUES (NULL, ?, ?)", [(name, turn)] * turns)
     return url
 
 

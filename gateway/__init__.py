@@ -1,14 +1,15 @@
 """promptway's public Python API: the app factory and what plugins need. All else is internal."""
 
 from .app import create_app
-from .call import Attempt, Call, Caller, Outcome
+from .call import Attempt, Call, Caller, Outcome, TemplateUse
 from .catalog import Prompt, PromptSource
 from .config.node import ConfigNode
 from .config.settings import Duration, Settings, Size, Strings
 from .errors import ConfigError, GatewayError, did_you_mean, quoted
-from .inbound.routes import CallerRoute, read_json
+from .inbound.routes import CallerRoute, read_json, validated
 from .local_admin import LocalAdmin, local_admin
 from .plugin import Context, Filter, Next, Plugin, Stage
+from .providers.upstreams import Upstream
 from .reply import Reply
 from .routing import Target
 from .store.base import Store, StoreUnavailable
@@ -47,6 +48,8 @@ __all__ = [
     "StoreUnavailable",
     "Strings",
     "Target",
+    "TemplateUse",
+    "Upstream",
     "create_app",
     "did_you_mean",
     "dump_json",
@@ -55,4 +58,5 @@ __all__ = [
     "local_admin",
     "quoted",
     "read_json",
+    "validated",
 ]

@@ -27,6 +27,16 @@ class Caller:
 
 
 @dataclass(frozen=True, slots=True)
+class TemplateUse:
+    """The prompt that a call was made from."""
+
+    id: str
+    version: int
+    properties: Json
+    has_own_messages: bool  # the caller added some after the template's
+
+
+@dataclass(frozen=True, slots=True)
 class Outcome:
     """How a call ended.
 
@@ -90,6 +100,8 @@ class Call:
         self.conversation_id: Any = _header_text(headers.get("x-conversation-id")) or body.get(
             "conversation_id"
         )
+        self.query = query
+        self.template: TemplateUse | None = None
         self.caller: Caller | None = None
         self.needs_usage = False  # asks a streaming provider for usage, without showing it to the client
         self.framing = (0, 0)  # how many of the first and of the last messages are the operator's own
@@ -98,7 +110,6 @@ class Call:
         self.state: dict[str, Any] = {}
 
         self._router = router
-        self._query = query
         self._payload = payload or Payload()
         self._provider = provider
         self._upstream_is_streaming = False

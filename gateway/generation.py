@@ -114,7 +114,9 @@ class Generation:
         name, plugin_class = find_plugin(key, node, self.files)
         try:
             section = as_section(node, plugin_class.Config)
-            context = Context(name, section, self.files, self.catalog, self.stores, process.kept)
+            context = Context(
+                name, section, self.files, self.catalog, self.stores, self.upstreams, process.kept
+            )
             return plugin_class(section.parse(plugin_class.Config), context)
         except ConfigError:
             raise

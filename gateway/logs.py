@@ -1,6 +1,7 @@
 """Log lines. None holds a prompt or a secret, and no caller's text can forge one."""
 
 import logging
+import re
 import sys
 import time
 import traceback
@@ -11,7 +12,12 @@ from .errors import GatewayError, quoted
 
 logger = logging.getLogger("promptway")
 
-_LOGGED_HEADERS = (("template", "x-gateway-template"), ("target", "x-gateway-target"))
+_LOGGED_HEADERS = (
+    ("template", "x-gateway-template"),
+    ("cache", "x-gateway-cache"),
+    ("target", "x-gateway-target"),
+)
+_PROXY_KEY = re.compile(r"[0-9a-f]{32}")
 _TIME = "%Y-%m-%d %H:%M:%S"
 
 
@@ -48,6 +54,7 @@ def log_call(call: Call, status: int, ending: str, seconds: float) -> None:
 
 
 def log_refusal(request_id: str, method: str, path: str, error: GatewayError) -> None:
+    path = _PROXY_KEY.sub("[redacted]", path)
     _CallLog.write(f"{request_id} {method} {quoted(path)} {error.status} {error.code or 'refused'}")
 
 

@@ -13,6 +13,7 @@ from .catalog import Catalog
 from .config.files import Files
 from .config.node import ConfigNode
 from .config.settings import Settings
+from .providers.upstreams import Upstream, Upstreams
 from .reply import Reply
 from .store.addresses import Stores
 from .store.base import Store
@@ -50,9 +51,11 @@ class Context:
         files: Files,
         catalog: Catalog,
         stores: Stores,
+        upstreams: Upstreams,
         kept: dict[Hashable, Any],
     ) -> None:
         self._stores = stores
+        self._upstreams = upstreams
         self.name = name
         self.section = section
         self.catalog = catalog
@@ -70,6 +73,10 @@ class Context:
     def store(self, url: str | None = None) -> Store:
         """The gateway's store, or the one at `url`, the plugin's own `store` key. Ask in `__init__`."""
         return self._stores.at(url, self.section["store"])
+
+    def upstream(self, name: str, node: ConfigNode) -> Upstream:
+        """The model `provider/model`, or the first that `name` routes to. A fault is reported at `node`."""
+        return self._upstreams.upstream(name, node)
 
     def keep(self, key: Hashable, make: Callable[[], T]) -> T:
         """This plugin's one object for `key` in this process. It survives reloads."""

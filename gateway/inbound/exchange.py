@@ -18,6 +18,7 @@ from ..wire.stream import Stream
 
 CLIENT_LEFT = 499  # nginx's status for it; only the log and `on_end` ever see it
 _UNWATCHED_SECONDS = 0.02  # a refusal or a cached answer is done sooner, and is spared two tasks
+_WAIT_FOR_USAGE = 1.0
 _MAX_COLLECTED = 128 * 2**20
 
 
@@ -155,7 +156,9 @@ class Exchange:
     async def _end_on_disconnect(self, scope: asyncio.Timeout) -> None:
         while (await self._receive())["type"] != "http.disconnect":
             pass
-        scope.reschedule(0)
+        # A client that stops at the finish reason has had everything, and the usage is a moment away.
+        lingers = self._collected and self._call.needs_usage and self._dialect.has_collected_all()
+        scope.reschedule(asyncio.get_running_loop().time() + _WAIT_FOR_USAGE if lingers else 0)
 
     async def _keep_alive(self) -> None:
         while self._speaks_sse:

@@ -21,7 +21,13 @@ _STAY_WITH_CALLER = _NEVER_CROSS | {
         "forwarded",
         "http2-settings",
     ),
-    *("x-real-ip", "template-enable", "x-conversation-id", "x-http-method-override"),
+    *(
+        "x-real-ip",
+        "template-enable",
+        "x-conversation-id",
+        "x-higress-skip-ai-cache",
+        "x-http-method-override",
+    ),
 }
 _STAY_WITH_PROVIDER = _NEVER_CROSS | {
     *("date", "server", "alt-svc", "location", "content-location", "refresh", "etag", "vary"),

@@ -91,7 +91,7 @@ class Provider:
         if key:
             headers["authorization"] = f"Bearer {key}"
         headers.update(self.config.headers)
-        query = call._query and query_for_provider(call._query)
+        query = call.query and query_for_provider(call.query)
         url = (None if query else self._urls.get(call.endpoint)) or self._url(call.endpoint, query)
         headers.setdefault("host", self._host)
         return httpx.Request(

@@ -16,6 +16,7 @@ from ..errors import did_you_mean, quoted
 from ..outbound.dialing import tls_context
 from ..reply import Reply
 from ..routing import Router, Target
+from ..wire.jsonio import Json
 from .echo import EchoTransport
 from .keyring import KeyRing
 from .provider import Provider
@@ -57,6 +58,13 @@ class Upstreams:
         target = call.target or call.targets()[0]
         return await self.providers[target.provider].send(call, target)
 
+    def upstream(self, name: str, node: ConfigNode) -> "Upstream":
+        provider, _, model = name.partition("/")
+        targets = [self._target(provider, model)] if provider in self.providers and model else None
+        if not (targets := targets or self.router.targets_for(name)):
+            raise node.fault(f"write it as provider/model. The providers are: {', '.join(self.providers)}.")
+        return Upstream(self.providers[targets[0].provider], targets[0], self.router)
+
     def _targets(self, name: str, texts: list[str], node: ConfigNode) -> list[Target]:
         if "*" in name[:-1]:
             raise node.fault("a * may only end a model's name, as in gpt-*.")
@@ -79,6 +87,24 @@ class Upstreams:
             )
             raise node.fault(f"there is no provider {quoted(provider)}.{hint}")
         return provider
+
+
+class Upstream:
+    """One model, for a plugin's own use. Its calls do not pass through the chain."""
+
+    def __init__(self, provider: Provider, target: Target, router: Router) -> None:
+        self.target = target
+        self.identity = f"{provider.config.base_url} {target.model}"  # the same for as long as the model is
+        self._provider = provider
+        self._router = router
+
+    async def post(self, endpoint: str, body: Json) -> Reply:
+        call = Call(endpoint, {**body, "model": self.target.model}, {}, self._router)
+        try:
+            return await self._provider.send(call, self.target)
+        finally:
+            for close in call._closers:
+                await close()
 
 
 def _implied_provider(upstream: str | None) -> dict[str, ProviderConfig]:

@@ -1,9 +1,9 @@
 """From a `store` address to the one connection that this process keeps to it."""
 
+import re
 from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
 from ..config.node import ConfigNode
 from .base import Store
@@ -53,4 +53,6 @@ class Stores:
 
 
 def _without_secrets(url: str) -> str:
-    return f"{urlsplit(url).scheme}://{url.partition('://')[2].rpartition('@')[2].partition('?')[0]}"
+    scheme, _, rest = url.partition("://")
+    place = re.fullmatch(r"(?:[^/?]*@)?([^?@]*)(?:\?.*)?", rest)
+    return f"{scheme}://{place[1] if place else '...'}"

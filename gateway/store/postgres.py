@@ -3,9 +3,11 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import Awaitable, Callable
+import selectors
+from collections.abc import Awaitable, Callable, Sequence
 from typing import Any, TypeVar
 
+from ..errors import ConfigError
 from .base import TIMEOUT, Store
 
 T = TypeVar("T")
@@ -39,10 +41,22 @@ class PostgresStore(Store):
         """Runs `work` on a `psycopg.AsyncConnection` in autocommit mode."""
 
         async def borrow() -> T:
-            async with self._pool.connection() as connection:
-                return await work(connection)
+            while True:
+                async with self._pool.connection() as connection:
+                    if not _was_closed(connection):
+                        return await work(connection)
+                    await connection.close()
 
         return await self._guarded(lambda: self._detached(borrow(), TIMEOUT))
+
+    async def rows(self, statement: str, values: Sequence[Any] = ()) -> list[Any]:
+        """Runs one statement, and gives whatever rows it returns."""
+
+        async def fetch(connection: Any) -> list[Any]:
+            cursor = await connection.execute(statement, values, binary=True)
+            return list(await cursor.fetchall()) if cursor.description else []
+
+        return await self.run(fetch)
 
     @property
     def _outages(self) -> tuple[type[BaseException], ...]:
@@ -89,7 +103,12 @@ class PostgresStore(Store):
             for name, migrations in list(self._formats.items()):
                 self._check_version(name, stored.get(name, 0), len(migrations))
                 for script in migrations[stored.get(name, 0) :]:
-                    await db.execute(script.encode())
+                    try:
+                        await db.execute(script.encode())
+                    except (self._psycopg.ProgrammingError, self._psycopg.NotSupportedError) as error:
+                        raise ConfigError(
+                            f"{self.label}: cannot set up {name}: {self._explain(error)}"
+                        ) from None
                 await db.execute(
                     "INSERT INTO promptway_formats VALUES (%s, %s)"
                     " ON CONFLICT (name) DO UPDATE SET version = excluded.version",
@@ -103,3 +122,10 @@ class PostgresStore(Store):
                 await pool.close(TIMEOUT)
         for task in self._loose_ends:
             task.cancel()
+
+
+def _was_closed(connection: Any) -> bool:
+    """An idle connection has something to read only when the server has said goodbye."""
+    with selectors.DefaultSelector() as selector:
+        selector.register(connection.fileno(), selectors.EVENT_READ)
+        return bool(selector.select(0))

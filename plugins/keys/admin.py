@@ -13,7 +13,7 @@ from gateway import GatewayError, Settings, did_you_mean, quoted, read_json
 from .config import MOST, Flag, KeysConfig, Lifetime
 from .ledger import Adjustment, Balance, KeyRecord, Ledger
 from .meter import moment
-from .registry import Registry
+from .registry import Registry, flag_of, id_of
 
 PAGE = 500
 
@@ -69,11 +69,14 @@ class Admin:
         return JSONResponse({"data": [_described(record) for record in page], "next": following})
 
     async def _revoke_key(self, request: Request) -> Response:
-        for name in self._flags:
-            if record := await self._ledger.get_key(name, request.path_params["id"]):
+        given = request.path_params["id"]
+        spelled = flag_of(given)
+        for name in [spelled] if spelled else self._flags:
+            if record := await self._ledger.get_key(name, id_of(given) if spelled else given):
                 await self._registry.revoke(record)
                 return JSONResponse(_described(await self._ledger.get_key(name, record.id) or record))
-        raise GatewayError(404, "No key has this id.", code="key_not_found")
+        message = "No key has this id. If its flag has left the config, give the whole key."
+        raise GatewayError(404, message, code="key_not_found")
 
     async def _list_quotas(self, request: Request) -> Response:
         return JSONResponse({"data": [await self._adjusted(name, []) for name in sorted(self._flags)]})
@@ -92,6 +95,8 @@ class Admin:
                 if amount is not None and quota is None:
                     message = f"The flag {quoted(name)} has no `{setting}` in the config to change."
                     raise GatewayError(400, message, param=unit)
+                if amount is not None and amount < 0 and request.method == "PUT":
+                    raise GatewayError(400, "What is left cannot be less than 0.", param=unit)
                 if amount is not None:
                     adjustments.append(Adjustment(unit, amount, quota if request.method == "PUT" else None))
             if not adjustments:

@@ -12,8 +12,6 @@ from urllib.parse import quote
 
 from gateway import LocalAdmin, local_admin
 
-from .registry import flag_of, id_of
-
 Command = Callable[[LocalAdmin, argparse.Namespace], Awaitable[None]]
 
 
@@ -74,8 +72,7 @@ async def _list(admin: LocalAdmin, options: argparse.Namespace) -> None:
 
 
 async def _revoke(admin: LocalAdmin, options: argparse.Namespace) -> None:
-    given = options.key.strip()
-    revoked = await admin.call("DELETE", f"keys/{id_of(given) if flag_of(given) else quote(given, safe='')}")
+    revoked = await admin.call("DELETE", f"keys/{quote(options.key.strip(), safe='')}")
     print(f"Revoked the key {revoked['id']} of the flag {revoked['flag']}.")
 
 

@@ -61,6 +61,9 @@ def headers(flag: Flag, balance: Balance) -> dict[str, str]:
 
 def refusal(name: str, flag: Flag, balance: Balance) -> GatewayError:
     limit = next(limit for limit, left in balance.left(flag).items() if left <= 0)
+    if limit == "token_quota" and balance.left(flag)[limit] + balance.held_tokens > 0:
+        message = f"Calls in flight hold the rest of the token quota of the flag {quoted(name)}."
+        return GatewayError(429, message, code="rate_limit_exceeded", headers={"retry-after": "1"})
     if limit in ("quota", "token_quota"):
         renewal = (
             "" if flag.quota_period == "none" else f" It renews each {flag.quota_period}, at midnight UTC."

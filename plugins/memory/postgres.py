@@ -1,17 +1,22 @@
-"""Conversations in PostgreSQL."""
+"""Conversations in PostgreSQL, and their vectors in pgvector."""
 
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, Any
 
 from gateway import PostgresStore
 
 from .config import MemoryConfig
+from .storage import Change
+
+if TYPE_CHECKING:
+    from ..embedding.vectors import Vector
 
 # The body is bytes, not jsonb, which refuses the NUL character and reorders keys.
 MIGRATIONS = (
     """
     CREATE TABLE promptway_conversations (id text PRIMARY KEY, expires_at timestamptz NOT NULL);
     CREATE INDEX ON promptway_conversations (expires_at);
-    CREATE TABLE promptway_exchanges (
+    CREATE TABLE promptway_turns (
         conversation text REFERENCES promptway_conversations ON DELETE CASCADE,
         number bigint GENERATED ALWAYS AS IDENTITY,
         body bytea NOT NULL,
@@ -19,26 +24,50 @@ MIGRATIONS = (
     )
     """,
 )
+# A format of its own, so that memory alone needs no extension.
+VECTOR_MIGRATIONS = (
+    """
+    CREATE EXTENSION IF NOT EXISTS vector;
+    CREATE TABLE promptway_message_vectors (
+        conversation text REFERENCES promptway_conversations ON DELETE CASCADE,
+        id text,
+        embedding vector NOT NULL,
+        PRIMARY KEY (conversation, id)
+    )
+    """,
+)
 
 _LAST = """
-    SELECT body FROM promptway_conversations JOIN promptway_exchanges ON conversation = id
+    SELECT body FROM promptway_conversations JOIN promptway_turns ON conversation = id
     WHERE id = %s AND expires_at > now() ORDER BY number DESC LIMIT %s
 """
-_APPEND = (
-    "DELETE FROM promptway_conversations WHERE id = %(id)s AND expires_at <= now()",
-    # This locks the conversation's row, so parallel calls append and trim one after the other.
-    """INSERT INTO promptway_conversations VALUES (%(id)s, now() + %(ttl)s * interval '1 second')
-       ON CONFLICT (id) DO UPDATE SET expires_at = excluded.expires_at""",
-    "INSERT INTO promptway_exchanges (conversation, body) VALUES (%(id)s, %(body)s)",
-    """DELETE FROM promptway_exchanges WHERE conversation = %(id)s AND number IN (
-           SELECT number FROM (
-               SELECT number, row_number() OVER newest AS count, sum(length(body)) OVER newest AS size
-               FROM promptway_exchanges WHERE conversation = %(id)s WINDOW newest AS (ORDER BY number DESC)
-           ) AS running WHERE count > 1 AND (count > %(max_turns)s OR size > %(max_size)s))""",
-)
+_DROP_IF_EXPIRED = "DELETE FROM promptway_conversations WHERE id = %(id)s AND expires_at <= now()"
+# This locks the conversation's row, so parallel calls make their changes one after the other.
+_RENEW = """
+    INSERT INTO promptway_conversations VALUES (%(id)s, now() + %(ttl)s * interval '1 second')
+    ON CONFLICT (id) DO UPDATE SET expires_at = excluded.expires_at
+"""
+_REMOVE = "DELETE FROM promptway_turns WHERE conversation = %(id)s AND body = ANY(%(remove)b)"
+_ADD = "INSERT INTO promptway_turns (conversation, body) SELECT %(id)s, unnest(%(add)b::bytea[])"
+_TRIM = """
+    DELETE FROM promptway_turns WHERE conversation = %(id)s AND number IN (
+        SELECT number FROM (
+            SELECT number, row_number() OVER newest AS count, sum(length(body)) OVER newest AS size
+            FROM promptway_turns WHERE conversation = %(id)s WINDOW newest AS (ORDER BY number DESC)
+        ) AS running WHERE count > 1 AND (count > %(max_turns)s OR size > %(max_size)s))
+"""
 _SWEEP = """
     DELETE FROM promptway_conversations WHERE id IN (
         SELECT id FROM promptway_conversations WHERE expires_at <= now() LIMIT 100 FOR UPDATE SKIP LOCKED)
+"""
+_SIMILARITIES = """
+    SELECT id, -(embedding <#> %s::vector) FROM promptway_message_vectors
+    WHERE conversation = %s AND vector_dims(embedding) = %s
+"""
+_ADD_VECTOR = """
+    INSERT INTO promptway_message_vectors
+    SELECT id, %s, %s::vector FROM promptway_conversations WHERE id = %s FOR KEY SHARE
+    ON CONFLICT (conversation, id) DO UPDATE SET embedding = excluded.embedding
 """
 
 
@@ -46,33 +75,45 @@ class PostgresConversations:
     def __init__(self, store: PostgresStore) -> None:
         self._store = store
 
-    async def start(self) -> None:
+    async def start(self, *, with_vectors: bool) -> None:
         await self._store.use_format("memory", MIGRATIONS)
+        if with_vectors:
+            await self._store.use_format("memory-vectors", VECTOR_MIGRATIONS)
 
     async def last(self, conversation: str, count: int) -> list[bytes]:
-        async def read(db: Any) -> list[bytes]:
-            cursor = await db.execute(_LAST, (conversation, count), binary=True)
-            return [row[0] for row in reversed(await cursor.fetchall())]
+        return [row[0] for row in reversed(await self._store.rows(_LAST, (conversation, count)))]
 
-        return await self._store.run(read)
+    async def apply(self, change: Change, config: MemoryConfig) -> None:
+        values = {"id": change.conversation, "remove": change.remove, "add": change.add}
+        values |= config.model_dump(include={"ttl", "max_turns", "max_size"})
 
-    async def append(self, conversation: str, exchange: bytes, config: MemoryConfig) -> None:
-        values = {
-            "id": conversation,
-            "body": exchange,
-            **config.model_dump(include={"ttl", "max_turns", "max_size"}),
-        }
-
-        async def append(db: Any) -> None:
+        async def apply(db: Any) -> None:
             async with db.transaction():
-                for statement in _APPEND:
-                    await db.execute(statement, values)
+                await db.execute(_DROP_IF_EXPIRED, values)
+                await db.execute(_RENEW, values)
+                removed = change.remove and (await db.execute(_REMOVE, values)).rowcount
+                if change.add and (removed or not change.is_undo):
+                    await db.execute(_ADD, values)
+                    await db.execute(_TRIM, values)
 
-        await self._store.run(append)
+        await self._store.run(apply)
 
     async def clear(self, conversation: str) -> None:
-        delete = "DELETE FROM promptway_conversations WHERE id = %s"
-        await self._store.run(lambda db: db.execute(delete, (conversation,)))
+        await self._store.rows("DELETE FROM promptway_conversations WHERE id = %s", (conversation,))
 
     async def sweep(self) -> bool:
-        return bool((await self._store.run(lambda db: db.execute(_SWEEP))).rowcount)
+        return bool(await self._store.rows(f"{_SWEEP} RETURNING 1"))
+
+    async def similarities(self, conversation: str, query: "Vector") -> dict[str, float]:
+        return dict(await self._store.rows(_SIMILARITIES, (str(query.tolist()), conversation, len(query))))
+
+    async def keep_vectors(
+        self, conversation: str, new: Mapping[str, "Vector"], ids: Collection[str]
+    ) -> None:
+        async def keep(db: Any) -> None:
+            stale = "DELETE FROM promptway_message_vectors WHERE conversation = %s AND id <> ALL(%s)"
+            await db.execute(stale, (conversation, list(ids)))
+            rows = [(name, str(vector.tolist()), conversation) for name, vector in new.items()]
+            await db.cursor().executemany(_ADD_VECTOR, rows)
+
+        await self._store.run(keep)

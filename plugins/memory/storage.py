@@ -1,34 +1,39 @@
-"""Conversations in each kind of store. One is a list of exchanges, each an opaque run of bytes."""
+"""Conversations, whatever the store. One is a list of turns, each an opaque and unique run of bytes."""
 
-from typing import Protocol
-
-from gateway import PostgresStore, RedisStore, SqliteStore, Store
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from .config import MemoryConfig
-from .postgres import PostgresConversations
-from .redis import RedisConversations
-from .sqlite import SqliteConversations
+
+if TYPE_CHECKING:
+    from ..embedding.vectors import Vector
+
+
+class Change(NamedTuple):
+    conversation: str
+    remove: list[bytes]
+    add: list[bytes]
+    is_undo: bool = False  # then nothing is added unless something was removed
 
 
 class Conversations(Protocol):
-    async def start(self) -> None: ...
+    async def start(self, *, with_vectors: bool) -> None: ...
 
     async def last(self, conversation: str, count: int) -> list[bytes]:
-        """Up to `count` exchanges, oldest first."""
+        """Up to `count` turns, oldest first."""
 
-    async def append(self, conversation: str, exchange: bytes, config: MemoryConfig) -> None:
-        """Atomically adds one, renews the lifetime, and drops older ones that pass the bounds."""
+    async def apply(self, change: Change, config: MemoryConfig) -> None:
+        """Atomic. It renews the lifetime and drops the oldest turns past the bounds, never the newest."""
 
     async def clear(self, conversation: str) -> None: ...
 
     async def sweep(self) -> bool:
         """Deletes some expired conversations. Returns whether there may be more."""
 
+    async def similarities(self, conversation: str, query: "Vector") -> dict[str, float]:
+        """The cosine of `query` with each of the conversation's vectors of that size, by id."""
 
-def conversations_in(store: Store) -> Conversations:
-    if isinstance(store, SqliteStore):
-        return SqliteConversations(store)
-    if isinstance(store, RedisStore):
-        return RedisConversations(store)
-    assert isinstance(store, PostgresStore)
-    return PostgresConversations(store)
+    async def keep_vectors(
+        self, conversation: str, new: Mapping[str, "Vector"], ids: Collection[str]
+    ) -> None:
+        """Adds `new` and drops all that are not among `ids`, unless the conversation is gone."""

@@ -3,7 +3,7 @@
 from typing import Any
 from urllib.parse import quote
 
-from gateway import Call, Context, GatewayError, Next, Plugin, Reply, Stage, did_you_mean, quoted
+from gateway import Call, Context, GatewayError, Next, Plugin, Reply, Stage, TemplateUse, did_you_mean, quoted
 
 from .config import TemplatesConfig
 from .loading import load_templates
@@ -39,6 +39,9 @@ class Templates(Plugin):
         rendered = await prompt.render(properties or {})
         if _is_called_as_model(call):
             rendered.pop("stream", None)  # an SDK that did not ask for a stream cannot read one
+        own_messages = given.get("messages") or []
+        call.template = TemplateUse(prompt.id, prompt.version, properties or {}, bool(own_messages))
+        call.framing = (_framing(rendered.get("messages", []), own_messages), 0)
         call.body = _merge(rendered, given, call.endpoint)
         if not call.body.get("model") and self.config.default_model:
             call.body["model"] = self.config.default_model
@@ -91,6 +94,15 @@ class Templates(Plugin):
 def _is_called_as_model(call: Call) -> bool:
     model = call.body.get("model")
     return isinstance(model, str) and model.startswith(MODEL_PREFIX)
+
+
+def _framing(messages: list[Any], own_messages: list[Any]) -> int:
+    """How many of the template's messages lead up to the question, which is the caller's or its own last."""
+    if any(isinstance(message, dict) and message.get("role") == "user" for message in own_messages):
+        return len(messages)
+    return max(
+        (at for at, message in enumerate(messages) if message.get("role") == "user"), default=len(messages)
+    )
 
 
 def _merge(rendered: dict[str, Any], given: dict[str, Any], endpoint: str) -> dict[str, Any]:

@@ -11,7 +11,7 @@ import trustme
 
 from gateway import ConfigError, SqliteStore, create_app
 from gateway.store import sqlite
-from support import pipe, wait_until
+from support import pipe, unused_port, wait_until
 
 OUTAGES = [("sqlite", "frozen"), ("redis", "frozen"), ("redis", "stopped")]
 
@@ -162,3 +162,20 @@ def test_redis_over_tls(start, store, tmp_path, cleanup):
     assert (
         start(store=f"{url}?ssl_ca_certs=ca.pem", plugins={"memory": {}}).ask(conversation_id="c").is_success
     )
+
+
+@pytest.mark.parametrize("store", ["redis", "postgres"], indirect=True)
+def test_a_restart_while_idle_fails_no_call(start, store):
+    gateway = start(plugins={"memory": {"store": store.url}})
+    gateway.ask(conversation_id="c")
+    with store.stopped():
+        pass
+    assert gateway.ask(conversation_id="c").is_success
+
+
+def test_a_password_in_the_query_stays_out_of_the_log(start, caplog):
+    start(
+        plugins={"memory": {"store": f"postgresql://127.0.0.1:{unused_port()}/db?user=a@b&password=hunter"}}
+    )
+    assert "is unavailable" in caplog.text
+    assert "hunter" not in caplog.text

@@ -335,3 +335,26 @@ def test_self_service_gives_one_key_until_it_is_revoked(serve, start, store):
     assert gateway.ask(headers=bearer(key)).status_code == 401
     assert gateway.ask(headers={"x-ai-proxy-key": "team"}).status_code == 429
     assert len(gateway.admin("GET", "keys").json()["data"]) == 2
+
+
+@sqlite_only
+def test_stopping_at_the_finish_reason_still_pays_the_reported_tokens(serve, provider):
+    def late_usage(turn):
+        turn.open_stream(delta(content="x", finish="stop"))
+        time.sleep(0.2)
+        turn.end_stream(sse(chunk_of(usage={"total_tokens": 5000})), DONE)
+
+    gateway = serve({})
+    provider.script = late_usage
+    with gateway.chat(stream=True) as stream:
+        next(stream)
+    assert wait_until(lambda: used(gateway)[1]) == 5000
+
+
+@sqlite_only
+def test_a_whole_key_in_a_path_revokes_it_and_is_not_logged(serve, caplog):
+    caplog.set_level("INFO", "promptway")
+    gateway = serve({})
+    gateway.http.delete(f"/admin/keys/{gateway.key}")
+    assert gateway.admin("DELETE", f"keys/{gateway.key}").json()["status"] == "revoked"
+    assert gateway.key[-32:] not in caplog.text

@@ -1,9 +1,10 @@
+import contextlib
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-import promptway_plugins.memory
+from promptway_plugins.memory import history
 from support import DONE, STOP, assistant, completion, delta, failure, system, user, wait_until
 
 every_store = pytest.mark.parametrize("store", ["sqlite", "redis", "cluster", "postgres"], indirect=True)
@@ -121,7 +122,7 @@ def test_a_client_that_resends_its_history_gets_no_duplicates(serve, send):
     assert send(gateway, "b") == [*said("before", "a", "b", "b"), user("b")]
     assert send(gateway, assistant("B"), "c") == [*said("before", "a", "b", "b", "b"), user("c")]
     assert send(gateway, *said("b"), "c")[-3:] == [*said("b"), user("c")]
-    assert stored(gateway) == said("before", "a", "b", "b", "b", "c", "c")
+    assert stored(gateway) == said("before", "a", "b", "b", "b", "c")
 
 
 @sqlite_only
@@ -189,7 +190,7 @@ def test_what_is_stored_is_bounded(serve, send):
     for text in "abcd":
         send(gateway, text)
     assert stored(gateway) == said("b", "c", "d")
-    for text, expected in (("e" * 420, ["d", "e" * 420]), ("f" * 900, ["f" * 900]), ("g", ["g"])):
+    for text, expected in (("e" * 350, ["d", "e" * 350]), ("f" * 900, ["f" * 900]), ("g", ["g"])):
         send(gateway, text)
         assert stored(gateway) == said(*expected)
 
@@ -204,9 +205,111 @@ def test_a_conversation_expires(serve, send):
 
 
 @pytest.mark.parametrize(
-    ("store", "table"), [("sqlite", "exchanges"), ("postgres", "promptway_exchanges")], indirect=["store"]
+    ("store", "table"), [("sqlite", "turns"), ("postgres", "promptway_turns")], indirect=["store"]
 )
 def test_expired_conversations_are_deleted(serve, send, store, table, monkeypatch):
-    monkeypatch.setattr(promptway_plugins.memory, "_SWEEP_SECONDS", 0.1)
+    monkeypatch.setattr(history, "_SWEEP_SECONDS", 0.1)
     send(serve(ttl="100ms"), "a")
     wait_until(lambda: store.run(f"SELECT count(*) FROM {table}") == [(0,)])
+
+
+@every_store
+def test_a_tool_loop_longer_than_the_bounds_stays_whole(serve, send, provider):
+    gateway = serve(turns=1, max_turns=2, max_size="200")
+    expected = [user("!1")]
+    send(gateway, "!1")
+    for number in range(1, 6):
+        expected += [calling(str(number)), {**result(str(number)), "content": f"!{number + 1}"}]
+        assert send(gateway, expected[-1]) == expected
+
+
+@sqlite_only
+def test_a_templates_own_messages_are_not_the_callers(serve, send, provider):
+    rules = {"name": "rules", "template": {"model": "m", "messages": [user("RULES")]}}
+    examples = {"name": "ask", "template": {"model": "m", "messages": [*said("example"), user("{{q}}")]}}
+    gateway = serve({"templates": [rules, examples]})
+    send(gateway, "!1", model="template/rules")
+    loop = [user("!1"), calling("1"), result("1")]
+    assert send(gateway, result("1"), model="template/rules") == [user("RULES"), *loop]
+    assert stored(gateway) == [*loop, assistant("DONE")]
+    for _ in range(2):
+        messages = send(gateway, name="d", model="template/ask", properties={"q": "go"})
+    assert messages == [*said("example", "go"), user("go")]
+    send(gateway, name="e", model="template/ask", properties={"q": "!1"})
+    assert send(gateway, result("1"), name="e", model="template/ask", properties={"q": "!1"})[2:] == loop
+
+
+@sqlite_only
+def test_a_resent_history_is_known_with_trimmed_answers_and_interleaved_instructions(serve, send):
+    gateway, history = serve(), []
+    for text in "abc":
+        history += [user(text), system("be brief")]
+        assert send(gateway, *history) == history
+        history.append(assistant("trimmed"))
+    assert [message["content"] for message in stored(gateway)[::2]] == ["a", "b", "c"]
+
+
+@pytest.mark.parametrize("store", ["redis"], indirect=True)
+def test_a_save_that_timed_out_is_taken_back(serve, send, store, provider, cleanup):
+    gateway = serve()
+    send(gateway, "a")
+    answer = provider.script
+    with contextlib.ExitStack() as outage:
+        provider.script = lambda turn: (outage.enter_context(store.frozen()), answer(turn))
+        assert gateway.ask("b", conversation_id="c").status_code == 503
+    provider.script = answer
+    wait_until(lambda: gateway.ask("b", conversation_id="c").is_success)
+    assert stored(gateway) == said("a", "b")
+
+
+TOPICS = ["My dog is a brown terrier called Rex", "The invoice is due on Friday", "I am flying to Rome"]
+
+
+@every_store
+def test_search_by_meaning(serve, send):
+    gateway = serve(semantic=True)
+    for text in TOPICS:
+        send(gateway, text)
+
+    def search(name="c", **fields):
+        reply = gateway.post({"query": "what breed is my puppy", **fields}, path=f"/v1/memory/{name}/search")
+        return reply.json()["matches"]
+
+    (best,) = search(top_k=1)
+    assert best["message"] == user(TOPICS[0])
+    scores = [match["similarity"] for match in search(threshold=-1, top_k=99)]
+    assert (len(scores), scores) == (6, sorted(scores, reverse=True))
+    assert search(threshold=0.99) == search("other") == []
+    gateway.http.delete("/v1/memory/c")
+    assert search(threshold=-1) == []
+
+
+@pytest.mark.parametrize(
+    ("store", "table"),
+    [("sqlite", "message_vectors"), ("postgres", "promptway_message_vectors")],
+    indirect=["store"],
+)
+def test_vectors_are_made_in_the_background_and_go_with_their_turns(serve, send, store, table):
+    gateway = serve(semantic=True, turns=1, max_turns=1)
+    held = set()
+    for text in TOPICS:
+        send(gateway, text)
+        wait_until(
+            lambda before=held: (
+                len(ids := set(store.run(f"SELECT id FROM {table}"))) == 2 and not ids & before
+            )
+        )
+        held = set(store.run(f"SELECT id FROM {table}"))
+    gateway.http.delete("/v1/memory/c")
+    assert store.run(f"SELECT id FROM {table}") == []
+
+
+@every_store
+def test_recall_adds_a_relevant_older_turn_in_its_place(serve, send):
+    gateway = serve(turns=1, recall=2)
+    for text in TOPICS:
+        send(gateway, text)
+    assert send(gateway, "What breed is my dog?") == [
+        *said(TOPICS[0], TOPICS[2]),
+        user("What breed is my dog?"),
+    ]

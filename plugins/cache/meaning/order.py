@@ -1,0 +1,144 @@
+"""Whether paired terms stand in the same relations to one another."""
+
+import itertools
+from typing import NamedTuple
+
+from .terms import Term
+
+MOST_BLOCKS = 12
+
+# Prepositions that may stand for one another.
+_ALIKE = frozenset(
+    frozenset(pair.split("/"))
+    for pair in (
+        *("in/on", "in/at", "on/at", "of/in", "of/at", "of/on", "of/for", "of/about", "on/about", "to/into"),
+        *(
+            "about/regarding",
+            "about/concerning",
+            "on/regarding",
+            "on/upon",
+            "on/onto",
+            "in/inside",
+            "in/during",
+        ),
+        *("with/using", "through/using", "via/through", "via/using", "via/by", "by/through", "by/using"),
+        *("among/amongst", "of/among", "in/among", "in/using", "on/through", "on/using", "from/through"),
+    )
+)
+_COMPOUNDING = frozenset(("of", "in", "on", "at", "for", "about"))
+# In a narrative these say little: "born 1950", "born in 1950".
+_VAGUE = frozenset(("", "of", "in", "on", "at", "as", "for", "with", "during", "within", "into", "about"))
+_ORIGIN = frozenset(("of", "from", "by"))
+
+
+class Pair(NamedTuple):
+    left: Term
+    right: Term
+    place: int  # of the right term. Pairs are listed in the order of the left ones.
+
+
+Block = list[Pair]
+
+
+def same_structure(pairs: list[Pair]) -> bool:
+    """Terms keep their roles and their order, but for a few moves that leave the meaning alone."""
+    if _explained(pairs, with_lists=True):
+        return True
+    floating = [pair for pair in pairs if pair.left.floats and pair.right.floats]
+    anchored = [pair for pair in pairs if not (pair.left.floats and pair.right.floats)]
+    # A date or an adverb may move, but not past another, nor while a list is reordered around it.
+    in_order = all(one.place < other.place for one, other in itertools.pairwise(floating))
+    keep_roles = all(_same_role(pair.left, pair.right) for pair in floating)
+    return bool(floating) and in_order and keep_roles and _explained(anchored, with_lists=False)
+
+
+def _explained(pairs: list[Pair], *, with_lists: bool) -> bool:
+    blocks = _blocks(pairs)
+    if len(blocks) > MOST_BLOCKS:
+        return False
+    excused: list[Pair] = []
+    for group in _shuffled_groups(blocks):
+        if with_lists and _is_a_list(group):
+            excused += [block[0] for block in group]
+        elif (compounded := _moves_in(group)) is not None:
+            excused += compounded
+        else:
+            return False
+    return all(_same_role(pair.left, pair.right) or any(pair is each for each in excused) for pair in pairs)
+
+
+def _blocks(pairs: list[Pair]) -> list[Block]:
+    """The runs of pairs that follow one another in both texts."""
+    ranks = {place: rank for rank, place in enumerate(sorted(pair.place for pair in pairs))}
+    blocks: list[Block] = []
+    for pair in pairs:
+        if blocks and ranks[pair.place] == ranks[blocks[-1][-1].place] + 1:
+            blocks[-1].append(pair)
+        else:
+            blocks.append([pair])
+    return blocks
+
+
+def _shuffled_groups(blocks: list[Block]) -> list[list[Block]]:
+    """The shortest runs of blocks that change places only among themselves."""
+    places = sorted(block[0].place for block in blocks)
+    groups, start, highest = [], 0, -1
+    for index, block in enumerate(blocks):
+        highest = max(highest, block[0].place)
+        if highest == places[index]:
+            groups.append(blocks[start : index + 1])
+            start = index + 1
+    return [group for group in groups if len(group) > 1]
+
+
+def _is_a_list(group: list[Block]) -> bool:
+    """Whether the blocks are the items of one "A, B and C" in both texts."""
+    left = [block[0].left for block in group]
+    right = [block[0].right for block in sorted(group, key=lambda block: block[0].place)]
+    if any(form[0].isdigit() for head in left for form in head.forms) or not _same_role(left[0], right[0]):
+        return False
+    return all(
+        all(head.joint and _same_role(head, heads[0]) | (not head.role) for head in heads[1:])
+        for heads in (left, right)
+    ) and any(pair.left.joint == "and" for block in group for pair in block)
+
+
+def _moves_in(group: list[Block]) -> list[Pair] | None:
+    """None unless each crossing is a harmless move. Else the pairs whose role a compound has absorbed."""
+    compounded: list[Pair] = []
+    overtaken, overtaking = set(), set()
+    for early, late in itertools.combinations((block[0] for block in group), 2):
+        if early.place < late.place:
+            continue
+        overtaken.add(early.place)
+        overtaking.add(late.place)
+        if _is_compounded(early.right, early.left, late.right, late.left) or _is_compounded(
+            late.left, late.right, early.left, early.right
+        ):
+            compounded += (early, late)
+        elif not _is_a_moved_phrase(early, late):
+            return None
+    return None if overtaken & overtaking else compounded  # two blocks changed places around a third
+
+
+def _is_compounded(owner: Term, owner_in_front: Term, head: Term, head_behind: Term) -> bool:
+    """As in "the capital of France" for "France's capital"."""
+    return owner.role in _COMPOUNDING and head_behind.role in ("", "'s") and _same_role(head, owner_in_front)
+
+
+def _is_a_moved_phrase(early: Pair, late: Pair) -> bool:
+    """A phrase takes its preposition along. Two with like prepositions would be trading owners."""
+    roles = [pair.left.role for pair in (early, late) if pair.left.role not in ("", "'s") and pair.right.role]
+    return len(roles) == 1 or (len(roles) == 2 and not _alike(*roles))
+
+
+def _same_role(left: Term, right: Term) -> bool:
+    roles = {left.role, right.role}
+    is_vague = (
+        left.in_narrative and right.in_narrative and (roles <= _VAGUE or ("of" in roles and roles <= _ORIGIN))
+    )
+    return is_vague or _alike(left.role, right.role)
+
+
+def _alike(first: str, second: str) -> bool:
+    return first == second or frozenset((first, second)) in _ALIKE

@@ -1,0 +1,176 @@
+"""Cached answers in PostgreSQL, searched there by pgvector."""
+
+import array
+import time
+from typing import Any
+
+from gateway import PostgresStore
+
+from .config import CacheConfig
+from .storage import BATCH, MOST_MATCHES, Activity, NewEntry
+
+MIGRATIONS = (
+    """
+    CREATE TABLE promptway_cache (
+        key text PRIMARY KEY, expires_at float8, used_at float8, hits bigint, body bytea
+    );
+    CREATE INDEX ON promptway_cache (expires_at);
+    CREATE INDEX ON promptway_cache (used_at);
+    CREATE TABLE promptway_cache_counts (name text PRIMARY KEY, count bigint);
+    INSERT INTO promptway_cache_counts VALUES ('entries', 0), ('size', 0);
+    CREATE TABLE promptway_cache_matches (number bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY, body bytea)
+    """,
+)
+# Apart from the entries, so that counting a hit does not touch the HNSW index.
+VECTOR_MIGRATIONS = (
+    """
+    CREATE EXTENSION IF NOT EXISTS vector;
+    CREATE TABLE promptway_cache_vectors (
+        key text PRIMARY KEY REFERENCES promptway_cache ON DELETE CASCADE,
+        grouping text, dimensions int, embedding halfvec
+    );
+    ALTER TABLE promptway_cache_vectors ALTER embedding SET STORAGE MAIN;
+    CREATE INDEX ON promptway_cache_vectors (grouping)
+    """,
+)
+
+MOST_INDEXED_DIMENSIONS = 4000  # pgvector's limit
+# A group of fewer is searched exactly. The index would wade through other groups to find them.
+_SMALL_GROUP = 500
+
+_TOTALS = "promptway_cache_counts WHERE name IN ('entries', 'size')"
+_ADJUST = """
+    UPDATE promptway_cache_counts SET count = count + CASE name WHEN 'size' THEN %s ELSE %s END
+    WHERE name IN ('entries', 'size') RETURNING name, count
+"""
+
+
+def index_statement(dimensions: int) -> str:
+    return f"""
+        CREATE INDEX IF NOT EXISTS promptway_cache_hnsw_{dimensions} ON promptway_cache_vectors
+        USING hnsw ((embedding::halfvec({dimensions})) halfvec_ip_ops) WHERE dimensions = {dimensions}
+    """
+
+
+class PostgresEntries:
+    def __init__(self, store: PostgresStore) -> None:
+        self._store = store
+        self._indexed: set[int] = set()
+
+    async def start(self, *, with_vectors: bool) -> None:
+        await self._store.use_format("cache", MIGRATIONS)
+        if with_vectors:
+            await self._store.use_format("cache-vectors", VECTOR_MIGRATIONS)
+
+    async def get(self, keys: list[str]) -> list[bytes | None]:
+        query = "SELECT key, body FROM promptway_cache WHERE key = ANY(%s) AND expires_at > %s"
+        found = dict(await self._store.rows(query, (keys, time.time())))
+        return [found.get(key) for key in keys]
+
+    async def put(self, entry: NewEntry, config: CacheConfig) -> None:
+        async def put(db: Any) -> None:
+            vector = array.array("f", entry.vector or b"")
+            async with db.transaction():
+                await _lock_totals(db)
+                await _delete(db, "key = %s", entry.key)
+                row = (entry.key, entry.expires_at, time.time(), entry.body)
+                await db.execute("INSERT INTO promptway_cache VALUES (%s, %s, %s, 0, %s)", row)
+                totals = dict(await (await db.execute(_ADJUST, (len(entry.body), 1))).fetchall())
+                if 0 < len(vector) <= MOST_INDEXED_DIMENSIONS and len(vector) not in self._indexed:
+                    await db.execute(index_statement(len(vector)))
+                if vector:
+                    values = (entry.key, entry.group, len(vector), str(vector.tolist()))
+                    await db.execute(
+                        "INSERT INTO promptway_cache_vectors VALUES (%s, %s, %s, %s::halfvec)", values
+                    )
+                for _ in range(BATCH):
+                    if totals["entries"] <= config.max_entries and totals["size"] <= config.max_size:
+                        break
+                    _, totals = await _delete(
+                        db, "key = (SELECT key FROM promptway_cache ORDER BY used_at LIMIT 1)"
+                    )
+            self._indexed.add(len(vector))
+
+        await self._store.run(put)
+
+    async def delete_some(self, expiring_before: float) -> int:
+        async def delete(db: Any) -> int:
+            expired = f"key IN (SELECT key FROM promptway_cache WHERE expires_at <= %s LIMIT {BATCH})"
+            async with db.transaction():
+                await _lock_totals(db)
+                return (await _delete(db, expired, expiring_before))[0]
+
+        return await self._store.run(delete)
+
+    async def record(self, activity: Activity) -> None:
+        async def record(db: Any) -> None:
+            add = """INSERT INTO promptway_cache_counts AS held VALUES (%s, %s)
+                     ON CONFLICT (name) DO UPDATE SET count = held.count + excluded.count"""
+            use = "UPDATE promptway_cache SET hits = hits + %s, used_at = %s WHERE key = %s"
+            note = "INSERT INTO promptway_cache_matches (body) VALUES (%s)"
+            async with db.transaction(), db.cursor() as cursor:
+                await _lock_totals(db)
+                await cursor.executemany(add, activity.counts.items())
+                await cursor.executemany(use, [(*counted, key) for key, counted in activity.uses.items()])
+                await cursor.executemany(note, [(each,) for each in activity.matches])
+                newest = "SELECT max(number) FROM promptway_cache_matches"
+                await db.execute(
+                    f"DELETE FROM promptway_cache_matches WHERE number <= ({newest}) - {MOST_MATCHES}"
+                )
+
+        await self._store.run(record)
+
+    async def statistics(self) -> dict[str, int]:
+        return dict(await self._store.rows("SELECT * FROM promptway_cache_counts"))
+
+    async def most_used(self, count: int) -> list[tuple[int, bytes]]:
+        query = "SELECT hits, body FROM promptway_cache WHERE expires_at > %s ORDER BY hits DESC LIMIT %s"
+        return await self._store.rows(query, (time.time(), count))
+
+    async def matches(self, *, clear: bool = False) -> list[bytes]:
+        if clear:
+            await self._store.rows("DELETE FROM promptway_cache_matches")
+        return [
+            row[0]
+            for row in await self._store.rows("SELECT body FROM promptway_cache_matches ORDER BY number DESC")
+        ]
+
+    async def nearest(self, group: str, vector: Any, count: int) -> list[tuple[str, float]]:
+        size = len(vector)
+        in_group = f"promptway_cache_vectors WHERE grouping = %(group)s AND dimensions = {size}"
+        distance = f"embedding::halfvec({size}) <#> %(vector)s::halfvec({size})"
+        values = {"group": group, "vector": str(vector.astype(float).round(5).tolist()), "count": count}
+
+        async def nearest(db: Any) -> list[tuple[str, float]]:
+            counted = await db.execute(
+                f"SELECT count(*) FROM (SELECT FROM {in_group} LIMIT {_SMALL_GROUP}) AS few", values
+            )
+            (members,) = await counted.fetchone()
+            if not members:
+                return []
+            if members < _SMALL_GROUP:
+                order = f"0 + ({distance})"  # an expression that the index cannot serve
+            else:
+                order = distance
+                await db.execute("SET hnsw.iterative_scan = strict_order; SET hnsw.ef_search = 40")
+            query = f"SELECT key, -({distance}) FROM {in_group} ORDER BY {order} LIMIT %(count)s"
+            return list(await (await db.execute(query, values, prepare=False)).fetchall())
+
+        return await self._store.run(nearest)
+
+    async def forget(self, keys: list[str]) -> None:
+        """A vector goes with its entry."""
+
+
+async def _lock_totals(db: Any) -> None:
+    """Every change takes this lock first, so the totals stay true and no two changes deadlock."""
+    await db.execute(f"SELECT FROM {_TOTALS} ORDER BY name FOR UPDATE")
+
+
+async def _delete(db: Any, condition: str, *values: Any) -> tuple[int, dict[str, int]]:
+    """How many entries went, and the totals afterwards."""
+    deleted = await db.execute(
+        f"DELETE FROM promptway_cache WHERE {condition} RETURNING length(body)", values
+    )
+    sizes = [row[0] for row in await deleted.fetchall()]
+    return len(sizes), dict(await (await db.execute(_ADJUST, (-sum(sizes), -len(sizes)))).fetchall())

@@ -1,0 +1,114 @@
+"""Cached answers in SQLite."""
+
+import time
+from sqlite3 import Connection
+
+from gateway import SqliteStore
+
+from .config import CacheConfig
+from .storage import BATCH, MOST_MATCHES, Activity, Embedded, NewEntry
+
+# Bodies have a table of their own, so that counting a hit rewrites a few bytes and not the answer.
+MIGRATIONS = (
+    """
+    CREATE TABLE cache_entries (
+        number INTEGER PRIMARY KEY AUTOINCREMENT, key TEXT UNIQUE,
+        expires_at REAL, used_at REAL, hits INTEGER, size INTEGER
+    );
+    CREATE INDEX cache_entries_by_expiry ON cache_entries (expires_at);
+    CREATE INDEX cache_entries_by_use ON cache_entries (used_at);
+    CREATE TABLE cache_bodies (number INTEGER PRIMARY KEY, grouping TEXT, vector BLOB, body BLOB);
+    CREATE TABLE cache_counts (name TEXT PRIMARY KEY, count INTEGER) WITHOUT ROWID;
+    CREATE TABLE cache_matches (number INTEGER PRIMARY KEY, body BLOB);
+    INSERT INTO cache_counts VALUES ('entries', 0), ('size', 0);
+    CREATE TRIGGER cache_entry_added AFTER INSERT ON cache_entries BEGIN
+        UPDATE cache_counts SET count = count + iif(name = 'size', new.size, 1)
+        WHERE name IN ('entries', 'size');
+    END;
+    CREATE TRIGGER cache_entry_removed AFTER DELETE ON cache_entries BEGIN
+        UPDATE cache_counts SET count = count - iif(name = 'size', old.size, 1)
+        WHERE name IN ('entries', 'size');
+        DELETE FROM cache_bodies WHERE number = old.number;
+    END
+    """,
+)
+
+_JOINED = "cache_entries JOIN cache_bodies USING (number)"
+
+
+class SqliteEntries:
+    def __init__(self, store: SqliteStore) -> None:
+        self._store = store
+
+    async def start(self, *, with_vectors: bool) -> None:
+        await self._store.use_format("cache", MIGRATIONS)
+
+    async def get(self, keys: list[str]) -> list[bytes | None]:
+        def get(db: Connection) -> list[bytes | None]:
+            query, now = f"SELECT body FROM {_JOINED} WHERE key = ? AND expires_at > ?", time.time()
+            return [
+                rows[0][0] if (rows := db.execute(query, (key, now)).fetchall()) else None for key in keys
+            ]
+
+        return await self._store.read(get)
+
+    async def put(self, entry: NewEntry, config: CacheConfig) -> None:
+        def put(db: Connection) -> None:
+            db.execute("DELETE FROM cache_entries WHERE key = ?", (entry.key,))
+            row = (entry.key, entry.expires_at, time.time(), len(entry.body))
+            number = db.execute("INSERT INTO cache_entries VALUES (NULL, ?, ?, ?, 0, ?)", row).lastrowid
+            db.execute(
+                "INSERT INTO cache_bodies VALUES (?, ?, ?, ?)",
+                (number, entry.group, entry.vector, entry.body),
+            )
+            for _ in range(BATCH):
+                totals = dict(db.execute("SELECT * FROM cache_counts WHERE name IN ('entries', 'size')"))
+                if totals["entries"] <= config.max_entries and totals["size"] <= config.max_size:
+                    break
+                oldest = "SELECT number FROM cache_entries ORDER BY used_at LIMIT 1"
+                db.execute(f"DELETE FROM cache_entries WHERE number = ({oldest})")
+
+        await self._store.write(put)
+
+    async def delete_some(self, expiring_before: float) -> int:
+        expired = f"SELECT number FROM cache_entries WHERE expires_at <= ? LIMIT {BATCH}"
+        if not await self._store.read(lambda db: db.execute(expired, (expiring_before,)).fetchall()):
+            return 0
+        delete = f"DELETE FROM cache_entries WHERE number IN ({expired})"
+        return await self._store.in_thread(
+            lambda db: db.execute(delete, (expiring_before,)).rowcount, write=True
+        )
+
+    async def record(self, activity: Activity) -> None:
+        def record(db: Connection) -> None:
+            add = "INSERT INTO cache_counts VALUES (?, ?) ON CONFLICT (name) DO UPDATE SET count = count + ?"
+            db.executemany(add, [(name, count, count) for name, count in activity.counts.items()])
+            uses = [(*use, key) for key, use in activity.uses.items()]
+            db.executemany("UPDATE cache_entries SET hits = hits + ?, used_at = ? WHERE key = ?", uses)
+            if activity.matches:
+                db.executemany(
+                    "INSERT INTO cache_matches VALUES (NULL, ?)", [(each,) for each in activity.matches]
+                )
+                newest = "SELECT max(number) FROM cache_matches"
+                db.execute(f"DELETE FROM cache_matches WHERE number <= ({newest}) - {MOST_MATCHES}")
+
+        await self._store.write(record)
+
+    async def statistics(self) -> dict[str, int]:
+        return await self._store.read(lambda db: dict(db.execute("SELECT * FROM cache_counts")))
+
+    async def most_used(self, count: int) -> list[tuple[int, bytes]]:
+        best = "SELECT number, hits FROM cache_entries WHERE expires_at > ? ORDER BY hits DESC LIMIT ?"
+        query = f"SELECT hits, body FROM ({best}) JOIN cache_bodies USING (number) ORDER BY hits DESC"
+        return await self._store.in_thread(lambda db: db.execute(query, (time.time(), count)).fetchall())
+
+    async def matches(self, *, clear: bool = False) -> list[bytes]:
+        if clear:
+            await self._store.write(lambda db: db.execute("DELETE FROM cache_matches"))
+        query = "SELECT body FROM cache_matches ORDER BY number DESC"
+        return await self._store.read(lambda db: [row[0] for row in db.execute(query)])
+
+    async def vectors_after(self, number: int) -> list[Embedded]:
+        query = f"""SELECT number, key, grouping, vector FROM {_JOINED}
+                    WHERE number > ? AND vector IS NOT NULL ORDER BY number LIMIT {BATCH}"""
+        return await self._store.read(lambda db: [Embedded(*row) for row in db.execute(query, (number,))])

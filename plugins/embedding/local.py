@@ -1,0 +1,37 @@
+"""WordLlama's static model, from the files that its package carries.
+
+The package itself is never imported: its loader goes online, and importing it reconfigures logging.
+"""
+
+import asyncio
+import functools
+import importlib.metadata
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from safetensors.numpy import load_file
+from tokenizers import Tokenizer
+
+from .vectors import Vector, unit
+
+
+class LocalEmbedder:
+    def __init__(self) -> None:
+        package = importlib.metadata.distribution("wordllama")
+        self.identity = f"wordllama/l2_supercat_256/{package.version}"
+        weights = package.locate_file("wordllama/weights/l2_supercat_256.safetensors")
+        self._weights = load_file(str(weights))["embedding.weight"]
+        vocabulary = package.locate_file("wordllama/tokenizers/l2_supercat_tokenizer_config.json")
+        self._tokenizer: Any = Tokenizer.from_file(str(vocabulary)).compile()
+
+    async def embed(self, texts: Sequence[str]) -> list[Vector]:
+        return await asyncio.to_thread(lambda: [self.embed_now(text) for text in texts])
+
+    def embed_now(self, text: str) -> Vector:
+        text = text.encode(errors="replace").decode()
+        tokens = self._tokenizer.encode(text, add_special_tokens=False).ids
+        return unit(self._weights[tokens].astype(np.float32).sum(axis=0))
+
+
+local_embedder = functools.cache(LocalEmbedder)
