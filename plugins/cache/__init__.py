@@ -38,6 +38,8 @@ if TYPE_CHECKING:
     from .index import LocalIndex
 
 MAX_SHARED_WAIT = 60.0
+_GOOD_ENDINGS = ("stop", "length", "tool_calls", "function_call", "eos", "end_turn", "stop_sequence")
+_SUBSTANCE = ("content", "refusal", "tool_calls", "function_call", "audio")
 
 # A call in flight ends in its hit, or in how it went wrong.
 Flight = asyncio.Future[Hit | str]
@@ -94,13 +96,14 @@ class Cache(Plugin):
         )
         is_cacheable = call.endpoint == "chat/completions" and not is_skipped
         question = question_in(call, self.config.scope) if is_cacheable else None
-        verdict = "miss" if question and "no-cache" not in directives else "bypass"
+        verdict = "miss" if question and directives.isdisjoint(("no-cache", "max-age=0")) else "bypass"
         call.reply_headers["x-gateway-cache"] = verdict
         if question:
             lookup = Lookup(question)
             try:
                 hit = await self._find(call, lookup) if verdict == "miss" else None
             except StoreUnavailable:
+                self._records.count(verdict)
                 return await proceed(call)
             if hit:
                 self._records.hit(hit, call, question.texts, shadow=self.config.shadow)
@@ -166,9 +169,15 @@ def _serve(call: Call, hit: Hit) -> Reply:
 
 
 def _is_whole(answer: dict[str, Any]) -> bool:
+    """An answer that is empty or was broken off would greet every retry too."""
     choices = answer.get("choices")
     if answer.get("error") or not choices or not isinstance(choices, list):
         return False
-    return all(
-        isinstance(each, dict) and each.get("finish_reason") not in (None, "", "error") for each in choices
-    )
+    for choice in choices:
+        match choice:
+            case {"finish_reason": str(reason), "message": dict(message)} if not choice.get("error"):
+                if reason.lower() not in _GOOD_ENDINGS or not any(map(message.get, _SUBSTANCE)):
+                    return False
+            case _:
+                return False
+    return True

@@ -1,6 +1,7 @@
 """Splitting a call into the texts that may be reworded and all the rest, which must match exactly."""
 
 import hashlib
+import re
 from typing import Any, NamedTuple
 
 from gateway import Call, dump_json
@@ -12,6 +13,7 @@ HARMLESS_FIELDS = frozenset(
 )
 MAX_TEXT = 8000  # a longer one is compared byte for byte
 _MOST_NORMALISED = 2000  # as this is done on the event loop
+_SEVERAL_WORDS = re.compile(r"\S \S{1,40} \S|[\u3400-\u9fff]{5}")
 _TOOL_FIELDS = ("tools", "functions", "tool_choice", "web_search_options")
 
 
@@ -49,14 +51,24 @@ def _owner(call: Call, scope: str) -> list[str]:
 
 def _is_about_wording(call: Call, messages: list[Any]) -> bool:
     """Under "translate this" or "fix the grammar", every character of the text counts."""
-    instructions = (
-        messages if call.template else [m for m in messages if m.get("role") in ("system", "developer")]
-    )
+    earlier = [
+        message for message in messages[: None if call.template else -1] if message.get("role") != "assistant"
+    ]
     return any(
         asks_about_wording(text[:MAX_TEXT])
-        for m in instructions[:4]
-        if isinstance(text := m.get("content"), str)
+        for message in earlier[:4] + earlier[4:][-4:]
+        for text in _texts(message)
     )
+
+
+def _texts(message: dict[str, Any]) -> list[str]:
+    content = message.get("content")
+    found = (
+        [part.get("text") for part in content if isinstance(part, dict)]
+        if isinstance(content, list)
+        else [content]
+    )
+    return [text for text in found[:8] if isinstance(text, str)]
 
 
 def _take_properties(call: Call, messages: list[Any]) -> tuple[list[str], list[Any]] | None:
@@ -66,24 +78,40 @@ def _take_properties(call: Call, messages: list[Any]) -> tuple[list[str], list[A
     """
     if call.template is None or call.template.has_own_messages:
         return None
+    prompt = "\n".join(text for message in messages for text in _texts(message))
     wordy = {
-        name: value
-        for name, value in sorted(call.template.properties.items())
-        if isinstance(value, str)
-        and len(value) <= MAX_TEXT
-        and (value.count(" ") >= 2 or not value.isascii())
+        name: value for name, value in sorted(call.template.properties.items()) if _is_prose(value, prompt)
     }
     longest_first = sorted(wordy, key=lambda name: -len(wordy[name]))[:8]
     marked = []
     for message in messages:
-        if isinstance(content := message.get("content"), str) and message.get("role") != "assistant":
-            pieces: list[Any] = [content]
-            for name in longest_first:
-                pieces = [part for piece in pieces for part in _marked(piece, wordy[name], name)]
-            message = {**message, "content": {"pieces": pieces}}
+        if message.get("role") != "assistant":
+            message = {
+                **message,
+                "content": _with_marks(message.get("content"), [(n, wordy[n]) for n in longest_first]),
+            }
         marked.append(message)
     texts = [wordy[name] for name in wordy if name in longest_first]
     return (texts, marked) if sum(map(len, texts)) <= MAX_TEXT else ([], messages)
+
+
+def _is_prose(value: Any, prompt: str) -> bool:
+    """Several words, which the template does not put in quotation marks or code."""
+    if not isinstance(value, str) or len(value) > MAX_TEXT or not _SEVERAL_WORDS.search(value):
+        return False
+    return not any(mark + value in prompt for mark in ("'", '"', "`", "“", "«", "=", "```\n"))
+
+
+def _with_marks(content: Any, values: list[tuple[str, str]]) -> Any:
+    if isinstance(content, list):
+        return [
+            {**part, "text": _with_marks(part.get("text"), values)} if isinstance(part, dict) else part
+            for part in content
+        ]
+    pieces: list[Any] = [content]
+    for name, value in values:
+        pieces = [part for piece in pieces for part in _marked(piece, value, name)]
+    return {"pieces": pieces}
 
 
 def _marked(piece: Any, value: str, name: str) -> list[Any]:

@@ -36,7 +36,7 @@ class Records:
         activity.counts[prefix + "tokens_saved"] += hit.entry["tokens"]
         if hit.key in activity.uses or len(activity.uses) < _MOST_USES:
             activity.uses[hit.key] = (activity.uses.get(hit.key, (0, 0))[0] + 1, time.time())
-        if (shadow or hit.kind == "semantic") and len(activity.matches) < MOST_MATCHES:
+        if texts != hit.entry["texts"] and len(activity.matches) < MOST_MATCHES:
             match = {
                 "at": int(time.time()),
                 "request_id": call.id,

@@ -42,6 +42,8 @@ class RemoteEmbedder:
 
     async def _ask(self, texts: Sequence[str]) -> list[Vector]:
         reply = await self._upstream.post("embeddings", {"input": list(texts)})
+        if reply.status in (400, 413, 422):
+            raise GatewayError(422, "The gateway's embedder refuses this text.", code="embedder_refused")
         if reply.status >= 400:
             raise ValueError(f"it answered {reply.status}")
         try:

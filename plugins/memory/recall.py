@@ -63,7 +63,7 @@ class Recall:
             Match(scores[self._id(text)], index, message)
             for index, turn in enumerate(turns)
             for message in turn.messages
-            if (text := _searchable_text(message))
+            if (text := _searchable_text(message)) and self._id(text) in scores
         ]
         found = [match for match in matches if match.similarity >= threshold]
         return sorted(found, key=lambda match: (-match.similarity, -match.turn))
@@ -75,10 +75,20 @@ class Recall:
         names = list(texts)
         for start in range(0, len(names), _BATCH):
             batch = names[start : start + _BATCH]
-            new = dict(zip(batch, await self.embedder.embed([texts[name] for name in batch]), strict=True))
+            new = await self._embed_batch({name: texts[name] for name in batch})
             await self._conversations.keep_vectors(conversation, new, held)
             vectors |= new
         return vectors
+
+    async def _embed_batch(self, texts: dict[str, str]) -> dict[str, Vector]:
+        """A text that the embedder refuses is left out, and spoils no other."""
+        try:
+            return dict(zip(texts, await self.embedder.embed(list(texts.values())), strict=True))
+        except GatewayError as error:
+            if error.code != "embedder_refused":
+                raise
+        singles = [await self._embed_batch({name: text}) for name, text in texts.items() if len(texts) > 1]
+        return {name: vector for single in singles for name, vector in single.items()}
 
     def _texts(self, messages: list[Message]) -> dict[str, str]:
         return {self._id(text): text for message in messages if (text := _searchable_text(message))}

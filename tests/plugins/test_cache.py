@@ -117,7 +117,12 @@ def test_everything_but_the_last_text_must_match(serve):
 def test_tools_and_tasks_about_wording_match_only_exactly(serve):
     gateway = serve()
     tool_turn = [user("a"), assistant(None, tool_calls=[{"id": "1"}]), {"role": "tool", "content": "x"}]
-    for before, fields in (([], {"tools": [{}]}), (tool_turn, {}), ([system("Translate into French.")], {})):
+    for before, fields in (
+        ([], {"tools": [{}]}),
+        (tool_turn, {}),
+        ([system("Translate into French.")], {}),
+        ([system([{"type": "text", "text": "Fix typos."}])], {}),
+    ):
         verdicts = [
             verdict(gateway, messages=[*before, user(text)], **fields) for text in (ASKED, REWORDED, ASKED)
         ]
@@ -164,6 +169,14 @@ def test_a_template_call_is_judged_by_its_properties(serve, tmp_path):
     write("Edited: {{q}}")
     wait_until(lambda: "Edited" in gateway.http.get("/v1/models").text)
     assert ask(ASKED) == "miss"
+    write("Find the title '{{q}}'")
+    wait_until(lambda: "title" in gateway.http.get("/v1/models").text)
+    assert [ask(text) for text in (ASKED, ASKED.lower(), REWORDED, ASKED)] == [
+        "miss",
+        "miss",
+        "miss",
+        "exact",
+    ]
 
 
 def test_a_long_shared_prefix_or_suffix_hides_nothing(serve):
@@ -179,6 +192,8 @@ def test_only_complete_successes_are_stored(serve, provider):
         lambda turn: turn.send(failure(), 400),
         lambda turn: turn.send(failure()),
         lambda turn: turn.send({**completion("x"), **failure()}),
+        lambda turn: turn.send(completion("")),
+        lambda turn: turn.stream(delta(content="half", finish="insufficient_system_resource"), DONE),
         lambda turn: turn.stream(OPENING, delta(content="cut")),
         lambda turn: turn.stream(delta(content="unfinished"), DONE),
         lambda turn: turn.stream(delta(content="x"), STOP, sse(failure())),
@@ -281,7 +296,7 @@ def test_shadow_mode_records_and_serves_nothing(serve, provider):
     statistics = gateway.admin("GET", "cache").json()
     assert (statistics["hits"], statistics["shadow"]) == (0, {"exact": 1, "semantic": 1, "tokens_saved": 20})
     matches = gateway.admin("GET", "cache/matches").json()["data"]
-    assert [(match["kind"], match["served"]) for match in matches] == [("semantic", False), ("exact", False)]
+    assert [(match["kind"], match["served"]) for match in matches] == [("semantic", False)]
 
 
 @pytest.mark.parametrize("store", ["redis", "postgres"], indirect=True)

@@ -9,6 +9,9 @@ LINES = Path(__file__).with_name("different_questions.txt").read_text("utf-8").s
 DIFFERENT = [line.replace("\\n", "\n").split(" | ") for line in LINES if not line.startswith("#")]
 
 SAME = [
+    ("In Python, how do I sort a list? Thanks!", "How do I sort a list in Python?"),
+    ("Could you tell me what the capital of Peru is?", "What is the capital of Peru?"),
+    ("How much does a passport cost?", "What is the price of a passport?"),
     ("How do I reset my password?", "how to reset password"),
     ("How do I reset my password?", "Please tell me how I can reset my password."),
     ("What is the best way to learn Python?", "How can I learn Python?"),

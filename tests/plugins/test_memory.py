@@ -313,3 +313,21 @@ def test_recall_adds_a_relevant_older_turn_in_its_place(serve, send):
         *said(TOPICS[0], TOPICS[2]),
         user("What breed is my dog?"),
     ]
+
+
+@sqlite_only
+def test_a_message_that_the_embedder_refuses_spoils_no_other(serve, send, provider):
+    def embed(turn):
+        texts = turn.json["input"]
+        return (
+            turn.send(failure(), 400)
+            if "bad" in texts
+            else turn.send({"data": [{"embedding": [1]}] * len(texts)})
+        )
+
+    gateway = serve(semantic=True, embedder="c/e")
+    provider.by_provider(c=embed)
+    for text in ("bad", "good"):
+        gateway.ask(text, conversation_id="c")
+    matches = gateway.post({"query": "q"}, path="/v1/memory/c/search").json()["matches"]
+    assert {match["message"]["content"] for match in matches} == {"good", "a"}

@@ -13,11 +13,11 @@ _SYNONYMS = thesaurus(
     没有 没, 现在 目前, 购买 买, 使用 用, 查询 查看 查, 修改 更改 改, 删除 删掉, 制作 做, 学习 学,
     治疗 治, 寻找 找, 取名 起名, 去除 去掉 消除, 方法 办法, 区别 差别 不同, 意思 含义, 价格 价钱,
     照片 相片, 图片 图, 电脑 计算机, 孩子 小孩, 名字 名称, 作用 功效 用处, 账号 帐号, 登录 登陆, 歌曲 歌,
-    两 二
     """
 )
-_FLOATING = frozenset(form for word in ("怎么", "哪里", "为什么") for form in _SYNONYMS[word])
-_LIGHT = word_set("的 啊 呀 呢 哦 啦 哈 嘛 请问 请 谢谢 一下 到底 究竟 比较 是 一个 一些 才 呐 求 大家")
+_FLOATING = frozenset(form for word in ("怎么", "哪里") for form in _SYNONYMS[word])
+_LIGHT = word_set("的 啊 呀 呢 哦 啦 哈 嘛 请问 请 谢谢 一下 到底 究竟 是 才 呐")
+_SPARE = word_set("一个 一些")
 # Words that hold a light or listed character, and must not be taken apart.
 _WHOLE = word_set(
     """
@@ -26,7 +26,7 @@ _WHOLE = word_set(
     能源 智能 可能 技能 没收 地图 试图
     """
 )
-_KNOWN = sorted({*_SYNONYMS, *_LIGHT, *_WHOLE}, key=len, reverse=True)
+_KNOWN = sorted({*_SYNONYMS, *_LIGHT, *_SPARE, *_WHOLE}, key=len, reverse=True)
 _WORD = re.compile("|".join([*_KNOWN, "."]))
 _ASKS_FOR_A_VERDICT = re.compile("(怎么样|怎样|如何|咋样)[啊呀呢]?$")  # at the end, "how" means "how good"
 _DEFINITION = re.compile(r"^(?:什么是|啥是|什么叫做|什么叫|何为)(.+?)[啊呀呢]?$")
@@ -36,8 +36,7 @@ def read_chinese(text: str) -> list[Term]:
     terms = []
     for word in _WORD.findall(_DEFINITION.sub(r"\1是什么", text)):
         term = Term(_SYNONYMS[word]) if word in _SYNONYMS else exact(word)
-        if word in _LIGHT:
-            term.weight = Weight.LIGHT
+        term.weight = Weight.LIGHT if word in _LIGHT else Weight.SPARE if word in _SPARE else Weight.HARD
         term.floats = not _FLOATING.isdisjoint(term.forms)
         terms.append(term)
     if _ASKS_FOR_A_VERDICT.search(text):

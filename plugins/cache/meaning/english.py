@@ -10,9 +10,10 @@ from .terms import Term, Weight, exact, word_set
 _QUESTION_WORDS = FRAME_NAMES | word_set("what which who whom whose when where why how WHETHER")
 _COURTESY = re.compile(
     r"^(?:(?:hi|hello|hey|please|kindly|pls) (?:, )?)+|(?<=you )(?:please|kindly) "
-    r"| , (?:please|thanks)$| please$"
+    r"|^quick question |^(?:thanks|thank you)$| , (?:please|thanks)$| please$"
 )
 _ANOTHER_QUESTION = re.compile(r" (?:, )?and (?=(?:what|how|why|where|who) )")
+_FRONTED = re.compile(r"^((?:in|on|with|using) [^,]{1,30}) , ((?:how|what|why|where) .*)")
 _DATE = re.compile(
     rf"(?:on )?(?:\b(?P<day>\d\d?)(?:st|nd|rd|th)? (?:of )?)?\b(?P<month>{lexicon.MONTHS})"
     r"(?(day)| (?P<late_day>\d\d?)(?:st|nd|rd|th)?) (?:, )?(?P<year>\d{4})"
@@ -22,6 +23,7 @@ _WHEN = re.compile(r"(\d\d?-[a-z]+-)?(1[0-9]|20)\d\ds?")
 _MAY_REVERSE = re.compile(r"^(un|non|anti|dis|mis|il|im|in|ir)|(ed|ly|less|est|th)$|^.{1,3}$")
 _PRAISE = word_set("best good top great")
 _ADDRESSING = word_set("i me my you your we our what how why if should must")
+_OBJECTS = word_set("a an the this that these those all every some us")
 _SHORTEST_NARRATIVE = 8
 _PRESENT = word_set("is are am do does")
 _AUXILIARIES = _PRESENT | word_set("was were did will can could should would has have")
@@ -42,12 +44,18 @@ _BRITISH = [
 ]
 
 
+def is_english(tokens: list[str]) -> bool:
+    """Other languages have words like "a" and "in" too, with other meanings."""
+    return any(token in lexicon.MARKERS or "'" in token for token in tokens)
+
+
 def read_english(tokens: list[str]) -> list[Term]:
     text = _COURTESY.sub("", " ".join(map(_expanded, tokens))).strip(", ")
     text = _PHRASE.sub(lambda match: lexicon.PHRASES[match[0]], text)
     text = _DATE.sub(
         lambda date: f"on {date['day'] or date['late_day']}-{date['month'].lower()}-{date['year']}", text
     )
+    text = _FRONTED.sub(r"\2 \1", text)
     first, *others = _ANOTHER_QUESTION.split(text) if text.partition(" ")[0] in _QUESTION_WORDS else [text]
     return [term for clause in (first, *others) for term in _read_clause(clause)]
 
@@ -76,7 +84,11 @@ def _read_clause(text: str) -> list[Term]:
 
 def _narrates(words: list[str]) -> bool:
     """A longer sentence about others, with a verb that no order or question of the caller's would have."""
-    if len(words) < _SHORTEST_NARRATIVE or not _ADDRESSING.isdisjoint(words) or words[0] in lexicon.COMMANDS:
+    if len(words) < _SHORTEST_NARRATIVE or not _ADDRESSING.isdisjoint(words):
+        return False
+    # An order is a verb and then its object.
+    opens_a_phrase = words[0] in lexicon.PREPOSITIONS or words[0] in ("when", "after", "while", "although")
+    if words[0] in lexicon.COMMANDS or (words[1] in _OBJECTS and not opens_a_phrase):
         return False
     return any(
         word in _AUXILIARIES or word in lexicon.IRREGULAR_PASTS or word.endswith("ed") for word in words
@@ -84,62 +96,84 @@ def _narrates(words: list[str]) -> bool:
 
 
 def _terms(words: list[str], mood: _Mood) -> list[Term]:
-    present = frozenset(words)
-    lists_are_sets = words[0] == "DIFFERENCE" or (
-        mood.narrates and present.isdisjoint(lexicon.SEQUENCE_WORDS)
-    )
+    is_unordered = mood.narrates and lexicon.SEQUENCE_WORDS.isdisjoint(words)
+    lists_are_sets = is_unordered or words[0] == "DIFFERENCE"
     terms: list[Term] = []
     role = joint = ""
     for index, word in enumerate(words):
-        is_last = index == len(words) - 1
-        if word in lexicon.ARTICLES and not is_last and words[index + 1] not in ("few", "little"):
+        if _is_a_mere_article(words, index, mood):
             continue
-        if word in lexicon.PREPOSITIONS or word in (",", "and", "'s") or word in _AUXILIARIES:
+        gives_a_role = word == "'s" or _is_a_preposition(words, index)
+        is_a_joint = word == "," or (word == "and" and (mood.narrates or lists_are_sets))
+        if gives_a_role or is_a_joint or word == "and" or word in _AUXILIARIES:
             if role:
-                terms.append(exact(role))  # it governs nothing, so it is a particle, as in "log in"
-            role = word if word in lexicon.PREPOSITIONS or word == "'s" else ""
-            if word == "," or (word == "and" and (mood.narrates or lists_are_sets)):
-                joint = "and" if "and" in (word, joint) else word
-            if (
-                role
-                or word == ","
-                or (word == "and" and joint == "and")
-                or (mood.asks and word in _PRESENT and not is_last)
-            ):
+                terms.append(exact(role))  # it governs nothing, so it is a particle, as in "sign up for"
+            role = word if gives_a_role else ""
+            joint = word if is_a_joint and joint != "and" else joint
+            if gives_a_role or is_a_joint or (mood.asks and word in _PRESENT and index < len(words) - 1):
                 continue
-        term = _term(word, mood, is_verb=mood.wants_advice and (index == 1 or bool(role)))
-        if mood.narrates and word in lexicon.CLASSIFIERS:
-            terms.append(Term(term.forms, placeless=True))
-            continue
-        term.weight = _weight(word, term, mood, present, repeated=word in words[:index])
-        term.role, term.joint, term.in_narrative = role, joint if lists_are_sets else "", mood.narrates
-        term.floats = word in lexicon.ADVERBS or (mood.wants_advice and word in _PRAISE)
-        term.floats |= mood.narrates and _WHEN.fullmatch(word) is not None
-        term.is_detail = mood.narrates and _is_detail(word)
-        if term.weight is Weight.HARD:
-            role = joint = ""
+        term = _term_at(words, index, mood, follows_a_preposition=bool(role))
+        if not term.placeless:
+            term.role, term.joint = role, joint if lists_are_sets else ""
+            if term.weight is Weight.HARD:
+                role = joint = ""
         terms.append(term)
-    return [*terms, exact(role)] if role and words[-1] == role else terms
+    return terms
 
 
-def _is_detail(word: str) -> bool:
+def _is_a_mere_article(words: list[str], index: int, mood: _Mood) -> bool:
+    if words[index] not in lexicon.ARTICLES or words[index + 1 : index + 2] in ([], ["few"], ["little"]):
+        return False
+    # With one word after it, "What is the time" is not "What is time".
+    return not (words[index] == "the" and mood.asks and len(words) == 4 == index + 2)
+
+
+def _is_a_preposition(words: list[str], index: int) -> bool:
+    """Not at the end, nor after a verb that it forms a new verb with, as in "check in" and "check on"."""
+    is_a_particle = words[index] in ("in", "on") and index > 0 and words[index - 1] in lexicon.PHRASAL_VERBS
+    return words[index] in lexicon.PREPOSITIONS and index < len(words) - 1 and not is_a_particle
+
+
+def _term_at(words: list[str], index: int, mood: _Mood, *, follows_a_preposition: bool) -> Term:
+    word, is_last = words[index], index == len(words) - 1
+    if words[0] == "MEANING" or (words[0] == "what" and words[3:4] == ["do"]):
+        return exact(_ONE_FORM.get(word, word))  # the word itself is what is asked about
+    # In "drop the orders table" a plural is part of a name.
+    plurals_agree = mood.asks and (words[0] not in ADVICE_FRAMES or is_last or index == 1)
+    is_verb = mood.wants_advice and (index == 1 or follows_a_preposition)
+    term = _term(word, mood, plurals_agree=plurals_agree, is_verb=is_verb)
+    term.weight = _weight(words, index, mood)
+    term.opens_a_question = mood.asks and index == 0
+    term.floats = word in lexicon.ADVERBS or (mood.wants_advice and word in _PRAISE)
+    if mood.narrates:
+        term.in_narrative, term.placeless = True, word in lexicon.CLASSIFIERS
+        term.floats |= _WHEN.fullmatch(word) is not None
+        term.may_be_a_title = _may_be_a_title(word)
+    return term
+
+
+def _may_be_a_title(word: str) -> bool:
     is_listed = word in lexicon.DECISIVE or word in lexicon.NUMBERS or word in _AUXILIARIES
     return word.isalpha() and not is_listed and not _MAY_REVERSE.search(word)
 
 
-def _weight(word: str, term: Term, mood: _Mood, present: frozenset[str], *, repeated: bool) -> Weight:
-    def listed_in(names: frozenset[str]) -> bool:
-        return word in names or word.removesuffix("s") in names
-
-    if word in lexicon.LIGHT or (mood.asks and listed_in(lexicon.LIGHT_IN_QUESTIONS)):
+def _weight(words: list[str], index: int, mood: _Mood) -> Weight:
+    word = words[index]
+    singular, is_last = word.removesuffix("s"), index == len(words) - 1
+    if word in lexicon.LIGHT:
         return Weight.LIGHT
-    if mood.asks and not present.isdisjoint(lexicon.IMPLIED.get(word, ())):
+    if mood.asks and (word in lexicon.LIGHT_IN_QUESTIONS or singular in ("thing", "stuff")):
+        return Weight.SPARE if word in ("some", "any") else Weight.LIGHT
+    if mood.asks and not lexicon.IMPLIED.get(word, frozenset()).isdisjoint(words):
         return Weight.LIGHT
-    if mood.wants_advice and word in lexicon.MANNER:
+    # Before a noun, "fast" and "simple" make another thing of it.
+    if mood.wants_advice and word in lexicon.MANNER and (word.endswith("ly") or is_last):
         return Weight.SPARE
-    if mood.wants_advice and listed_in(lexicon.LIGHT_IN_ADVICE):
-        return Weight.HARD if word in _PRAISE and "what" in present else Weight.LIGHT
-    if mood.narrates and (word in lexicon.LIGHT_IN_NARRATIVES or (repeated and word in _AUXILIARIES)):
+    if mood.wants_advice and not lexicon.LIGHT_IN_ADVICE.isdisjoint((word, singular)):
+        return Weight.LIGHT
+    if mood.narrates and (
+        word in lexicon.LIGHT_IN_NARRATIVES or word in _AUXILIARIES.intersection(words[:index])
+    ):
         return Weight.LIGHT
     return Weight.SPARE if mood.narrates and word in lexicon.PRONOUNS else Weight.HARD
 
@@ -155,7 +189,7 @@ def _expanded(token: str) -> str:
     return f"{token.removesuffix(clitic)} {_CLITICS[clitic]}" if clitic else token
 
 
-def _term(word: str, mood: _Mood, *, is_verb: bool) -> Term:
+def _term(word: str, mood: _Mood, *, plurals_agree: bool, is_verb: bool) -> Term:
     """Its forms: the word, what it is an inflection of, and their synonyms with the same inflection."""
     word = _ONE_FORM.get(word, word)
     forms = {word, lexicon.NUMBERS.get(word, word), *_synonyms(word, mood)}
@@ -163,10 +197,10 @@ def _term(word: str, mood: _Mood, *, is_verb: bool) -> Term:
         for pattern, ending in _BRITISH:
             forms.add(pattern.sub(ending, word))
         for base, inflection in _bases(word):
-            ignored = (inflection == "+s" and mood.asks) or (inflection == "+ing" and is_verb)
+            ignored = (inflection == "+s" and plurals_agree) or (inflection == "+ing" and is_verb)
             suffix = "" if ignored else inflection
             forms |= {form + suffix for form in (base, *_synonyms(base, mood))}
-    elif mood.asks and re.fullmatch(r"[A-Z]{2,}s", word):
+    elif plurals_agree and re.fullmatch(r"[A-Z]{2,}s", word):
         forms.add(word[:-1])
     return Term(frozenset(forms))
 

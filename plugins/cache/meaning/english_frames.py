@@ -18,11 +18,16 @@ _CHIEF = "(?:(?:the|some|main|major|key|basic|common|possible) )*"
 _VIEW = "(?:do you (?:think|feel)|(?:is|are) your (?:opinion|view|thought|take)s?)"
 
 _REWRITES = (
+    (
+        "^(?:(?:can|could) you )?(?:tell me|do you know) (?:what (the .*) is$|(the \\w+ of .*))",
+        r"what is \1\2",
+    ),
     (f"^(?:(?:can|could|would) (?:you|anyone|someone) )?(?:tell me|explain(?: to me)?) {_ASKING}", ""),
     (f"^(?:do you know|does anyone know|i (?:want|would like|need) to know|i wonder) {_ASKING}", ""),
     ("^(?:can|could|would) you (?=write|give|list|show|suggest|recommend|explain|describe|tell|summari)", ""),
-    # Here "you" is the model, and not just anyone.
-    ("^how do you (?=(?:feel|know|think|look|like|work|do|see|view|rate)\\b)", "HOW-DO-YOU "),
+    # Here "you" may be the model, or the company that it speaks for.
+    ("^how (?:do you|can you(?= help)) ", "HOW-DO-YOU "),
+    ("^where do you ", "WHERE-DO-YOU "),
     (f"^(?:(?:{_WHAT_IS}|is there|are there) )?{_GOOD}{_SWIFT}{_GOOD}{_WAY} {_TO} ", r"HOW \1 "),
     (f"^what (?:{_WAY} |things )?{_MAY} {_ANYONE} (?:need to |have to )?(?:do|take|follow) to ", "HOW "),
     (f"^(?:in )?what ways? {_MAY} {_ANYONE} |^what {_MAY} be done to ", "HOW "),
@@ -39,7 +44,8 @@ _REWRITES = (
     (f"^(?:what (?:is |are )?)?{_CHIEF}differences? between ", "DIFFERENCE "),
     ("^how (?:is|are) (.*) different (?:from|than|to) ", r"DIFFERENCE \1 and "),
     ("^how (?:does|do) (.*) differ from ", r"DIFFERENCE \1 and "),
-    (f"^(?:is it possible(?: for {_ANYONE})? to|(?:can|could) (?:i|we|one|someone|a person)) ", "POSSIBLE "),
+    ("^(?:is it possible(?: for me)? to|(?:can|could) (?:i|we|one)) ", "POSSIBLE "),
+    ("^how much (?:does|do) (.*) cost$|^what is the (?:price|cost) of (.*)", r"PRICE \1\2"),
     ("^(?:is|are) there ", "EXISTS "),
     ("^which ", "what "),
 )

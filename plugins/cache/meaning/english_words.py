@@ -4,6 +4,15 @@ from .terms import thesaurus, word_set
 
 ARTICLES = word_set("a an the")
 
+MARKERS = word_set(
+    """
+    the of and to is are were what which who how why where when does did can could should would have has you
+    my your it that this with for from by be about give write show tell explain please thanks hello she they
+    """
+)
+PHRASAL_VERBS = word_set(
+    "check log sign turn switch put take work get give call drop fill hold move pass look"
+)
 PREPOSITIONS = word_set(
     """
     of in on at to for from by with about into through during as within regarding concerning via using
@@ -50,15 +59,15 @@ MONTHS = "january|february|[Mm]arch|april|[Mm]ay|june|july|[Aa]ugust|september|o
 # In a question.
 LIGHT_IN_QUESTIONS = word_set(
     """
-    some any there that exactly truly honestly even ever so such very thing stuff personally possibly
-    generally usually typically commonly normally various main exact actual anyway reasonably particular
+    some any there that exactly truly honestly ever so such very personally possibly
+    generally usually typically commonly normally various anyway reasonably particular
     """
 )
 # In a request for advice, such as "How do I ..." or "What are the best ...".
 LIGHT_IN_ADVICE = word_set(
     """
-    way tip technique trick advice suggestion skill ability able available great good best top effective
-    useful recommended myself yourself oneself ourselves overall possible
+    way tip technique trick advice suggestion skill ability
+    useful recommended overall possible
     """
 )
 # The first word goes without saying when one of the others is there: one earns money, and reads books.
@@ -82,7 +91,7 @@ IMPLIED = {
 MANNER = word_set(
     """
     fast quickly quick rapidly fastest quickest faster easily easy easiest simple simplest effectively
-    efficiently efficient properly correctly successfully well fluently fluent naturally
+    efficiently efficient properly correctly successfully well fluently fluent
     """
 )
 ADVERBS = word_set(
@@ -178,6 +187,14 @@ PHRASES = {
     "to the west": "west",
     "good about": "praiseworthy about",
     "great about": "praiseworthy about",
+    "sign in": "log in",
+    "login to": "log in to",
+    "log into": "log in to",
+    "sign out": "log out",
+    "set up": "setup",
+    "turn off": "disable",
+    "turn on": "enable",
+    "opening hours": "business hours",
     "prior to": "before",
     "because of": "due to",
     "took part": "participated",
@@ -195,13 +212,13 @@ PHRASES = {
 SYNONYMS = thesaurus(
     """
     buy purchase, begin start commence, end finish, stop quit, stop cease, choose pick select,
-    fix repair mend, fix solve resolve, delete remove erase, remove eliminate, eliminate overcome,
-    cure treat heal, prevent avoid, improve enhance, improve strengthen sharpen, improve develop,
+    fix repair mend, fix solve resolve, delete remove, remove eliminate, eliminate overcome,
+    cure heal, prevent avoid, improve enhance, improve strengthen sharpen, improve develop,
     increase boost raise, increase expand, reduce decrease lessen, reduce lower, change modify alter,
     create make, create build, build construct, get obtain acquire attain, get receive, achieve attain,
-    find locate, know determine tell, check verify, learn study, prepare study, use utilize utilise,
+    find locate, know determine, check verify, learn study, prepare study, use utilize utilise,
     help assist, show display, need require, want wish, try attempt, talk speak, recover retrieve,
-    handle manage, handle overcome eliminate, overcome conquer, concentrate focus,
+    handle manage, handle overcome, overcome conquer, concentrate focus,
     remember memorize memorise, recommend suggest, allow permit, happen occur, affect impact influence,
     live reside, include contain, keep retain, keep maintain, stay remain, give provide,
     explain describe, understand comprehend, think believe, answer reply respond, convert transform,
@@ -209,28 +226,28 @@ SYNONYMS = thesaurus(
     photo picture photograph pic, picture image, phone smartphone cellphone, app application,
     website site, job employment, company firm corporation, child kid, baby infant, mother mom mum,
     father dad, doctor physician, teacher instructor, author writer, student pupil, country nation,
-    place location spot, place destination, house home, shop store, railway railroad, trip journey,
+    place location spot, place destination, house home,  railway railroad, trip journey,
     holiday vacation, university college, exam examination, course tutorial, error mistake,
     problem issue, reason cause, effect impact consequence, result outcome, advantage benefit,
     disadvantage drawback downside, difference distinction, meaning definition,
-    purpose aim goal objective, importance significance, opinion view thought, type kind sort,
+    purpose aim goal objective, importance significance, opinion view thought, type kind,
     way method, tip advice, price cost, illness disease sickness, gift present, competition contest,
-    math maths mathematics, TV tv television, USA US U.S america, UK britain,
-    career profession occupation, chance probability likelihood odds, danger risk hazard,
-    remedy cure treatment, medicine medication, workout exercise, belly tummy, pimple acne zit,
+    math maths mathematics, TV tv television, USA US U.S america,
+    career profession occupation, chance probability likelihood, danger risk,
+    remedy treatment, medicine medication, workout exercise, belly tummy, pimple acne zit,
     institute institution, responsibility duty, requirement prerequisite, big large, biggest largest,
     small little, smallest tiniest, hard difficult tough, hardest toughest, cheap inexpensive affordable,
     rich wealthy, richest wealthiest, smart intelligent clever, happy glad, sad unhappy, sick ill,
     scary frightening, scariest creepiest, strange weird, strangest weirdest, dumb stupid,
     dumbest stupidest, important significant essential, necessary required, wrong incorrect,
-    famous renowned, entire whole, good great best top,
+    famous renowned, entire whole, good great best,
     fast quick quickly rapidly fastest quickest faster, easy easily easiest simple simplest,
     effectively efficiently efficient, properly correctly, fluently fluent, slowly slow, daily everyday,
     worldwide globally, often frequently, maybe perhaps, almost nearly, approximately roughly,
     mainly mostly primarily largely, partly partially, now currently presently,
     completely entirely fully totally, immediately instantly, although though, until till,
     toward towards, versus vs, under below beneath, someone somebody anyone anybody, everyone everybody,
-    each every, can could, if whether
+    each every,  if whether
     """
 )
 # These agree in one sense only, which a long and otherwise equal sentence pins down.

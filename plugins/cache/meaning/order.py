@@ -22,7 +22,7 @@ _ALIKE = frozenset(
             "in/during",
         ),
         *("with/using", "through/using", "via/through", "via/using", "via/by", "by/through", "by/using"),
-        *("among/amongst", "of/among", "in/among", "in/using", "on/through", "on/using", "from/through"),
+        *("among/amongst", "of/among", "in/among", "in/using", "on/through", "on/using"),
     )
 )
 _COMPOUNDING = frozenset(("of", "in", "on", "at", "for", "about"))
@@ -95,7 +95,7 @@ def _is_a_list(group: list[Block]) -> bool:
     """Whether the blocks are the items of one "A, B and C" in both texts."""
     left = [block[0].left for block in group]
     right = [block[0].right for block in sorted(group, key=lambda block: block[0].place)]
-    if any(form[0].isdigit() for head in left for form in head.forms) or not _same_role(left[0], right[0]):
+    if any(map(_is_a_number, left)) or not _same_role(left[0], right[0]):
         return False
     return all(
         all(head.joint and _same_role(head, heads[0]) | (not head.role) for head in heads[1:])
@@ -105,6 +105,8 @@ def _is_a_list(group: list[Block]) -> bool:
 
 def _moves_in(group: list[Block]) -> list[Pair] | None:
     """None unless each crossing is a harmless move. Else the pairs whose role a compound has absorbed."""
+    if any(not pair.left.forms.isdisjoint(("and", "or")) for block in group for pair in block):
+        return None  # a phrase would be moving to another clause
     compounded: list[Pair] = []
     overtaken, overtaking = set(), set()
     for early, late in itertools.combinations((block[0] for block in group), 2):
@@ -122,8 +124,9 @@ def _moves_in(group: list[Block]) -> list[Pair] | None:
 
 
 def _is_compounded(owner: Term, owner_in_front: Term, head: Term, head_behind: Term) -> bool:
-    """As in "the capital of France" for "France's capital"."""
-    return owner.role in _COMPOUNDING and head_behind.role in ("", "'s") and _same_role(head, owner_in_front)
+    """As in "the capital of France" for "France's capital". A cup of coffee is no coffee cup."""
+    joins = head_behind.role == "'s" or (not head_behind.role and (owner.role != "of" or owner.in_narrative))
+    return owner.role in _COMPOUNDING and joins and _same_role(head, owner_in_front)
 
 
 def _is_a_moved_phrase(early: Pair, late: Pair) -> bool:
@@ -137,7 +140,13 @@ def _same_role(left: Term, right: Term) -> bool:
     is_vague = (
         left.in_narrative and right.in_narrative and (roles <= _VAGUE or ("of" in roles and roles <= _ORIGIN))
     )
-    return is_vague or _alike(left.role, right.role)
+    if is_vague or left.role == right.role:
+        return True
+    return _alike(left.role, right.role) and not _is_a_number(left)  # "in 7" is not "at 7"
+
+
+def _is_a_number(term: Term) -> bool:
+    return any(form[0].isdigit() for form in term.forms)
 
 
 def _alike(first: str, second: str) -> bool:

@@ -20,7 +20,7 @@ _PREPOSITIONS |= {
 _LIGHT = word_set(
     """
     пожалуйста подскажите подскажи скажите расскажите расскажи же ведь вообще именно собственно просто
-    действительно сми СМИ официально
+    действительно
     """
 )
 _VERB = re.compile(
@@ -128,7 +128,9 @@ def read_russian(tokens: list[str]) -> list[Term]:
             forms = frozenset({word, _NUMBERS.get(word, word), *_SYNONYMS.get(word, ())})
             # A verb may stand anywhere. Its subject and object may not, as their cases can look alike.
             is_a_verb = not role and _VERB.search(word) is not None
-            is_detail = narrates and not is_a_verb and not _MAY_REVERSE.search(word)
-            terms.append(Term(forms, role=role, floats=is_a_verb or word in _ADVERBS, is_detail=is_detail))
+            may_be_a_title = narrates and not is_a_verb and not _MAY_REVERSE.search(word)
+            terms.append(
+                Term(forms, role=role, floats=is_a_verb or word in _ADVERBS, may_be_a_title=may_be_a_title)
+            )
             role = ""
     return terms

@@ -21,18 +21,28 @@ _ABOUT_FORM = re.compile(
     r"\b(translat|spell|grammar|grammatic|punctuat|capitali[sz]|(upper|lower|title|camel|snake)[ -]?case"
     r"|proofread|rephras|paraphras|rewrit|reword|rhym|anagram|palindrom|syllab|verbatim|pronounce|synonym"
     r"|antonym|plural|singular|typo|regex|base64|md5|sha-?\d|encode|decode|tokeni[sz]|whitespace"
-    r"|how many (words|letters|characters|spaces|vowels)|how (do (you|i)|to) say"
+    r"|how many (words|letters|characters|spaces|vowels|capitals)|length of|correct english|"
+    r"how (do (you|i)|to) say"
     r"|перев[еоё]д|орфограф|пунктуац|ударени|рифм|синоним|антоним|заглавн|по буквам)"
     r"|^\W*(please )?(say|repeat|reverse|echo|print|type|count|correct|fix|complete|continue|reply|respond)\b"
     r"|^\W*(исправь|повтори|скажи|продолжи)\b"
     r"|翻译|拼音|读音|语法|标点|病句|错别字|近义词|反义词|同义词|造句|组词|重复|几个字",
     re.IGNORECASE,
 )
-_WORDING_TASKS = word_set(
-    """
-    translat grammar spelling proofread rephras paraphras rewrite verbatim переведи перевод орфограф 翻译
-    语法 改写
-    """
+_WORDING_TASKS = re.compile(
+    "translat|grammar|spell|typo|punctuat|proofread|rephras|paraphras|rewrite|verbatim"
+    "|correct (the|my|english)|tradu|übersetz|korrigier|corrig|переведи|перевод|орфограф|исправ|翻译|语法|改写|纠正|润色"
+)
+# In these, Long is not long.
+_ABOUT_CODE = re.compile(
+    r"\b(java(script)?|typescript|python|rust|kotlin|swift|scala|ruby|haskell|sql|json|yaml|css|html|bash|git"
+    r"|class|variable|function|method|keyword|type|column|table|field|folder|file|named|called|rename|username)\b"
+    r"|password \w",
+    re.IGNORECASE,
+)
+_LANGUAGES = word_set("java javascript typescript python kotlin scala ruby haskell")
+_PLAINLY_ENGLISH_OR_NOT_LATIN = re.compile(
+    r"\b(the|of|and|to|is|are|what|how|why|who|where|my|you|for|can|me|about)\b|[^\x00-\u024f]", re.IGNORECASE
 )
 # Words that are another word with a capital.
 _CAPITONYMS = word_set(
@@ -59,8 +69,7 @@ def is_code(text: str) -> bool:
 
 def asks_about_wording(instruction: str) -> bool:
     """Whether an instruction makes a task of the exact words that follow it."""
-    folded = instruction.lower()
-    return any(cue in folded for cue in _WORDING_TASKS)
+    return _WORDING_TASKS.search(instruction.lower()) is not None
 
 
 def is_about_form(text: str) -> bool:
@@ -75,16 +84,18 @@ def normalise(text: str) -> str:
     if is_code(text):
         return text
     shouted = text.isupper() and text.count(" ") >= 2
+    # In German, Weg is not weg either.
+    capitals_count = bool(_ABOUT_CODE.search(text)) or not _PLAINLY_ENGLISH_OR_NOT_LATIN.search(text)
     pieces = QUOTED.split(text)
     for index in range(0, len(pieces), 2):
         # Several lines may be a table, where columns are told apart by their spacing.
         piece = pieces[index] if "\n" in text else re.sub("[ \t]+", " ", pieces[index])
         piece = _SPACE_AFTER_MARK.sub("", _LOOSE_SPACE.sub("", piece))
-        pieces[index] = _WORD.sub(lambda word: _folded(word, shouted), piece)
+        pieces[index] = _WORD.sub(lambda word: _folded(word, shouted, capitals_count), piece)
     return "".join(pieces)
 
 
-def _folded(match: re.Match[str], shouted: bool) -> str:
+def _folded(match: re.Match[str], shouted: bool, capitals_count: bool) -> str:
     word = match[0]
     lower = word.lower()
     if word == lower:
@@ -96,6 +107,9 @@ def _folded(match: re.Match[str], shouted: bool) -> str:
         return lower
     if any(not (part.istitle() or part.islower()) for part in re.split("['-]", word)):
         return word  # US, iOS, getUser
-    is_ambiguous = (len(word) <= 2 and lower not in _SHORT_WORDS) or lower.partition("'")[0] in _CAPITONYMS
-    opens_a_sentence = _SENTENCE_START.search(before) and match.end() + 1 < len(match.string)
-    return word if is_ambiguous and not opens_a_sentence else lower
+    if lower.partition("'")[0] in _CAPITONYMS:
+        return lower if lower in ("may", "go") and not before else word
+    is_a_symbol = len(word) <= 2 and lower not in _SHORT_WORDS
+    if _SENTENCE_START.search(before):
+        return word if is_a_symbol and match.end() + 1 >= len(match.string) else lower
+    return word if is_a_symbol or (capitals_count and lower not in _LANGUAGES) else lower

@@ -20,7 +20,8 @@ class Term:
     floats: bool = False  # it may stand anywhere, as an adverb may
     placeless: bool = False  # it needs a partner, but where it stands says nothing
     in_narrative: bool = False  # its sentence tells something, and neither asks nor orders
-    is_detail: bool = False  # a plain descriptive word of a narrative
+    may_be_a_title: bool = False  # a plain word of a narrative, which negates or dates nothing
+    opens_a_question: bool = False
     joint: str = ""  # the "and" or comma before it, where the order of a list cannot matter
 
 

@@ -2,31 +2,17 @@
 
 import itertools
 import re
-from collections.abc import Iterator
 
-from .chinese import read_chinese
-from .english import read_english
 from .order import Pair, same_structure
-from .russian import read_russian
-from .spelling import HAN, QUOTED, is_about_form, is_code, normalise
-from .terms import Term, Weight, exact
+from .reading import SENTENCE_END, Reading, read
+from .spelling import is_about_form, is_code, normalise
+from .terms import Weight
 
 MAX_LENGTH = 600  # of what differs between two texts, in whole sentences
-_SHORTEST_WITH_DETAIL = 4
 
-_TOKEN = re.compile(
-    rf"{QUOTED.pattern}|[{HAN}]+|[-+]?\d+(?:[.,:/-]\d+)*[^\W{HAN}]*!?"
-    rf"|[^\W{HAN}]+(?:['./@:][^\W{HAN}]+)*[+#]*|(?<=[^\W\d])-(?=[^\W\d])|\S"
-)
-_SENTENCE_END = re.compile(r"(?<=[.?!]) +|\n+")
-_PUNCTUATION = frozenset(".;:?!()—–'")
-_OPERATOR = re.compile(r"[+*/×÷%=]|\d ?-|- ?\d")
-_NEGATION = re.compile(r"\b(not|no|never|only|не|ни|только)\b|n't|[不没]")
 _NAME = re.compile(r"(?<=[a-z,] )[A-Z][a-z]+")
-_HAS_HAN = re.compile(f"[{HAN}]")
-_HAS_CYRILLIC = re.compile("[а-яё]")
-
-Reading = list[Term]
+_BEFORE_A_NAME = re.compile(r"\b(\w+) (?=[A-ZА-Я])")
+_LAST_MARK = re.compile(r"\w\w([.?])$")
 
 
 def agree(first: str, second: str) -> bool:
@@ -39,13 +25,14 @@ def agree(first: str, second: str) -> bool:
     ours_alone, theirs_alone = _differing_sentences(ours, theirs)
     if max(len(ours_alone), len(theirs_alone)) > MAX_LENGTH or is_code(ours_alone) or is_code(theirs_alone):
         return False
-    left, right = _read(ours_alone), _read(theirs_alone)
-    if (ours_alone, theirs_alone) == (ours, theirs) and "?" not in first + second:
-        _excuse_one_detail(left, right, first, second)
+    left, right = read(ours_alone), read(theirs_alone)
+    if (ours_alone, theirs_alone) == (ours, theirs) and "?" not in ours + theirs:
+        _excuse_a_title(left, right, first, second)
     pairs = _pair_up(left, right)
-    if pairs is None or len(pairs) < 2 or _differ_in_a_name(first, second):
+    if not pairs or _differ_in_a_name(first, second):
         return False
-    return same_structure(pairs)
+    only_one_asks = {*_LAST_MARK.findall(ours), *_LAST_MARK.findall(theirs)} == {".", "?"}
+    return (pairs[0].left.opens_a_question or not only_one_asks) and same_structure(pairs)
 
 
 def _differ_in_a_name(first: str, second: str) -> bool:
@@ -58,51 +45,18 @@ def _differ_in_a_name(first: str, second: str) -> bool:
     )
 
 
-def _excuse_one_detail(left: Reading, right: Reading, *texts: str) -> None:
-    """A text that only tells something may have one more descriptive word than its twin.
-
-    Never a question or an order, where one word changes the answer, and never a word in another's place.
-    """
+def _excuse_a_title(left: Reading, right: Reading, *texts: str) -> None:
+    """In a text that only tells something, one word may be added before a name: "the poet Keats"."""
     extra = _uncovered(left, right) + _uncovered(right, left)
-    if len(extra) == 1 and extra[0].is_detail and min(len(left), len(right)) >= _SHORTEST_WITH_DETAIL:
-        written = set(re.findall(r"\w+", " ".join(texts)))
-        if not extra[0].forms.isdisjoint(written):  # in lower case, so it is no name
-            extra[0].weight = Weight.LIGHT
-
-
-def _read(text: str) -> Reading:
-    terms: Reading = []
-    is_arithmetic = _OPERATOR.search(text) is not None
-    for sentence in _SENTENCE_END.split(text.rstrip(".?").replace(" -- ", " - ")):
-        tokens = list(_tokens(sentence, keep_brackets=is_arithmetic))
-        if _HAS_HAN.search(sentence):
-            for token in tokens:
-                terms += (
-                    read_chinese(token) if _HAS_HAN.match(token) else [exact(token)] * (token not in ",、")
-                )
-        else:
-            terms += read_russian(tokens) if _HAS_CYRILLIC.search(sentence) else read_english(tokens)
-    if _NEGATION.search(text):  # what it applies to depends on where things stand
-        for term in terms:
-            term.floats, term.joint = False, ""
-    return terms
-
-
-def _tokens(sentence: str, *, keep_brackets: bool) -> Iterator[str]:
-    for match in _TOKEN.finditer(sentence):
-        token, start, end = match[0], match.start(), match.end()
-        is_hyphen = (
-            token == "-" and sentence[start - 1 : start].isalpha() and sentence[end : end + 1].isalpha()
-        )
-        is_hyphen |= token == "-" and not keep_brackets and sentence[start - 1 : end + 1] == " - "
-        if not is_hyphen and (token not in _PUNCTUATION or (keep_brackets and token in "()")):
-            is_quotation = len(token) > 2 and token[0] in "\"'«"
-            yield (f'"{token[1:-1].strip()}"' if is_quotation else token).replace(" ", "\0")
+    # As written, so a word with a capital is part of the name and matches no form.
+    titles = _BEFORE_A_NAME.findall("\n".join(texts))
+    if len(extra) == 1 and extra[0].may_be_a_title and not extra[0].forms.isdisjoint(titles):
+        extra[0].weight = Weight.LIGHT
 
 
 def _differing_sentences(first: str, second: str) -> tuple[str, str]:
     """What both begin or end with proves nothing, however long it is."""
-    left, right = _SENTENCE_END.split(first), _SENTENCE_END.split(second)
+    left, right = SENTENCE_END.split(first), SENTENCE_END.split(second)
     shortest = min(len(left), len(right)) - 1
     head = next((n for n in range(shortest) if left[n] != right[n]), shortest)
     tail = next((n for n in range(shortest - head) if left[-1 - n] != right[-1 - n]), shortest - head)

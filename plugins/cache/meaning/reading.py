@@ -1,0 +1,64 @@
+"""From a text to its terms: sentences, tokens, and the language that reads each."""
+
+import re
+
+from .chinese import read_chinese
+from .english import is_english, read_english
+from .russian import read_russian
+from .spelling import HAN, QUOTED
+from .terms import Term, exact
+
+Reading = list[Term]
+
+SENTENCE_END = re.compile(r"(?<=\w[.?!]) +|(?<=[\"')][.?!]) +|\n+")
+
+_LETTER = r"[^\W\d]"
+_TOKEN = re.compile(
+    rf"{QUOTED.pattern}|[{HAN}]+|[-+]?\d+(?:[.,:/-]\d+)*[^\W{HAN}]*!?"
+    rf"|[^\W{HAN}]+(?:['./@:][^\W{HAN}]+)*[+#]*|\S"
+)
+# A mark counts as a term unless it is plainly prose. ".5", "n!", "x - y" and ":)" are not.
+_PROSE_MARK = re.compile(
+    rf"(?<=[\w\"')»])[.?]+$|(?<={_LETTER}{{2}})[.?!]+$|(?<=[\w\"')»])[:;.](?= |$)|(?<=[{HAN}])[.?!:;]+"
+    rf"|(?<={_LETTER}{{2}})-(?={_LETTER}{{2}})|(?<=\be)-|(?<={_LETTER}{{2}}) [-—–] (?={_LETTER}{{2}})"
+    r"|(?<=\ws)'(?= )|^[¿¡]"
+)
+_ASIDE = re.compile(r"(?<!\S)\(([^()]*)\)")
+_LOGIC = re.compile(r"[?+*/×÷%=]|\b(or|not)\b")
+_PAUSE_AFTER_NO = re.compile(r"(\b(?:no|not|non|nein|не|нет)|n't|[不别没]),")
+_NEGATION = re.compile(r"\b(not|no|never|only|не|ни|только)\b|n't|[不没]")
+_HAS_HAN = re.compile(f"[{HAN}]")
+_HAS_CYRILLIC = re.compile("[а-яё]")
+
+
+def read(text: str) -> Reading:
+    """`text` is normalised."""
+    terms: Reading = []
+    for sentence in SENTENCE_END.split(text):
+        tokens = _tokens(sentence)
+        if _HAS_HAN.search(sentence):
+            for token in tokens:
+                if token not in ",、":
+                    terms += read_chinese(token) if _HAS_HAN.match(token) else [exact(token)]
+        elif _HAS_CYRILLIC.search(sentence):
+            terms += read_russian(tokens)
+        else:
+            terms += read_english(tokens) if is_english(tokens) else map(exact, tokens)
+    if _NEGATION.search(text):  # what it applies to depends on where things stand
+        for term in terms:
+            term.floats, term.joint = False, ""
+    return terms
+
+
+def _tokens(sentence: str) -> list[str]:
+    if sentence.count(" ") >= 8 and not _LOGIC.search(sentence):
+        sentence = _ASIDE.sub(r"\1", sentence)
+    sentence = _PAUSE_AFTER_NO.sub(r"\1 ‖", sentence.replace(" -- ", " - "))
+    unmarked = {at for mark in _PROSE_MARK.finditer(sentence) for at in range(*mark.span())}
+    tokens = []
+    for match in _TOKEN.finditer(sentence):
+        if (token := match[0])[0] in "\"'«" and len(token) > 2:
+            token = f'"{token[1:-1].strip()}"'
+        if match.start() not in unmarked:
+            tokens.append(token.replace(" ", "\0"))
+    return tokens
