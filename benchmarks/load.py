@@ -20,6 +20,7 @@ class Result:
     requests: int
     per_second: float
     median_ms: float
+    slowest_ms: float
     with_header: int
 
 
@@ -90,4 +91,10 @@ async def _load(port: int, requests: Iterator[bytes], clients: int, seconds: flo
         await asyncio.gather(*(drive(*connection) for connection in connections))
     elapsed = time.perf_counter() - began
     with_header = sum(client.with_header for _, client in connections)
-    return Result(len(latencies), len(latencies) / elapsed, statistics.median(latencies) * 1000, with_header)
+    return Result(
+        len(latencies),
+        len(latencies) / elapsed,
+        statistics.median(latencies) * 1000,
+        max(latencies) * 1000,
+        with_header,
+    )

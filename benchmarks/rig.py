@@ -71,8 +71,7 @@ def gateway(provider: Server, config: Mapping[str, Any]) -> Iterator[Server]:
 
 @contextmanager
 def _server(command: Sequence[str], core: int) -> Iterator[Server]:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = unused_port()
     began = time.perf_counter()
     with tempfile.TemporaryFile() as log:
         process = subprocess.Popen(
@@ -88,6 +87,11 @@ def _server(command: Sequence[str], core: int) -> Iterator[Server]:
         finally:
             process.kill()
             process.wait()
+
+
+def unused_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
 
 
 def _answers(port: int) -> bool:

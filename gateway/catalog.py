@@ -20,6 +20,10 @@ class Prompt(Protocol):
     def description(self) -> str: ...
 
     @property
+    def default_model(self) -> str | None:
+        """For when neither the rendered fields nor the caller name one."""
+
+    @property
     def parameter_types(self) -> Mapping[str, str]:
         """The JSON type of each parameter that declares one."""
 

@@ -1,11 +1,13 @@
 """The two kinds of fault: one is told to a caller, the other to the operator."""
 
 import difflib
+import itertools
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 _TYPES = {401: "authentication_error", 403: "permission_error", 429: "rate_limit_error"}
 _LONGEST_QUOTE = 100
+_MOST_COMPARED = 200
 
 
 class GatewayError(Exception):
@@ -45,5 +47,9 @@ def quoted(name: str, longest: int = _LONGEST_QUOTE) -> str:
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A sentence to append that suggests the nearest known name, or nothing if none is near."""
     by_folded = {candidate.casefold(): candidate for candidate in known}
+    if len(by_folded) > _MOST_COMPARED:
+        start, end = name[:4].casefold(), name[-4:].casefold()
+        likely = (each for each in by_folded if each.startswith(start) or each.endswith(end))
+        by_folded = {each: by_folded[each] for each in itertools.islice(likely, _MOST_COMPARED)}
     nearest = difflib.get_close_matches(name[:_LONGEST_QUOTE].casefold(), by_folded, n=1)
     return f" Did you mean {quoted(by_folded[nearest[0]])}?" if nearest else ""

@@ -2,24 +2,26 @@
 
 import asyncio
 import logging
-from collections.abc import Hashable, Mapping
+from collections.abc import Awaitable, Hashable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import httpx
 
+from .call import Call
 from .catalog import Catalog
 from .chain import Chain
 from .config.files import Files
-from .config.node import ConfigNode, as_section
+from .config.node import ConfigNode
 from .config.schema import Address, GatewayConfig
 from .errors import ConfigError
 from .inbound.front import Front
 from .loader import find_plugin, plugin_fault
 from .outbound.transport import PooledTransport
-from .plugin import Context, Plugin
+from .plugin import Context, Parts, Plugin, Stage
 from .providers.upstreams import Upstreams
+from .reply import Reply
 from .store.addresses import Stores
 from .store.base import Store
 
@@ -50,7 +52,7 @@ class Generation:
         self.files = files
         source = process.config
         self.root = files.read_yaml(source.name) if isinstance(source, Path) else ConfigNode(dict(source))
-        self.config = config = as_section(self.root, GatewayConfig).parse(GatewayConfig)
+        self.config = config = self.root.with_variables(GatewayConfig).parse(GatewayConfig)
         self.address = process.bound or Address(
             process.host or config.listen.host, config.listen.port if process.port is None else process.port
         )
@@ -62,9 +64,13 @@ class Generation:
         if process.only_plugin and process.only_plugin not in config.plugins:
             raise self.root["plugins"].fault(f"this command needs `{process.only_plugin}` listed here.")
         keys = [process.only_plugin] if process.only_plugin else sorted(config.plugins)
-        self.plugins = {key: self._build_plugin(key, process) for key in keys}
+        parts = Parts(
+            files, self.catalog, self.stores, self.upstreams, process.transport, process.kept, self._complete
+        )
+        self.plugins = {key: self._build_plugin(key, parts) for key in keys}
         plugins = self.plugins.values()
         self.chain = Chain(entry for plugin in plugins for entry in plugin.filters())
+        self._after_auth = self.chain.ending_in(self.upstreams.send, range(Stage.AUTH + 1, 2**31))
         authenticated = any(plugin.authenticates for plugin in plugins)
         if not process.only_plugin:
             self._check_address(authenticated)
@@ -109,15 +115,15 @@ class Generation:
         while self._retained:
             await self._retained.pop()._release()
 
-    def _build_plugin(self, key: str, process: Process) -> Plugin:
+    def _complete(self, call: Call) -> Awaitable[Reply]:
+        return self._after_auth(call)
+
+    def _build_plugin(self, key: str, parts: Parts) -> Plugin:
         node = self.root["plugins"][key]
         name, plugin_class = find_plugin(key, node, self.files)
         try:
-            section = as_section(node, plugin_class.Config)
-            context = Context(
-                name, section, self.files, self.catalog, self.stores, self.upstreams, process.kept
-            )
-            return plugin_class(section.parse(plugin_class.Config), context)
+            section = node.with_variables(plugin_class.Config)
+            return plugin_class(section.parse(plugin_class.Config), Context(name, section, parts))
         except ConfigError:
             raise
         except Exception as error:

@@ -1,6 +1,6 @@
 """For a plugin's commands: its /admin routes, called in process, so that both do exactly the same."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,12 @@ from .app import Gateway
 from .errors import GatewayError
 from .generation import Process
 from .inbound.admin import IS_LOCAL
+from .plugin import Plugin
 
 
 class LocalAdmin:
-    def __init__(self, client: httpx.AsyncClient) -> None:
+    def __init__(self, client: httpx.AsyncClient, plugin: Plugin) -> None:
+        self.plugin = plugin
         self._client = client
 
     async def call(self, method: str, path: str, body: Any = None, **query: str) -> Any:
@@ -27,7 +29,7 @@ class LocalAdmin:
 
 
 @asynccontextmanager
-async def local_admin(config: Path | None, plugin: str) -> AsyncIterator[LocalAdmin]:
+async def local_admin(config: Path | Mapping[str, Any] | None, plugin: str) -> AsyncIterator[LocalAdmin]:
     """Starts `plugin` alone. It needs neither a running gateway nor `admin_key`. Raises `ConfigError`."""
     gateway = Gateway(Process(config or Path("gateway.yaml"), only_plugin=plugin))
 
@@ -39,4 +41,4 @@ async def local_admin(config: Path | None, plugin: str) -> AsyncIterator[LocalAd
         gateway.running(),
         httpx.AsyncClient(transport=transport, base_url="http://localhost/admin") as client,
     ):
-        yield LocalAdmin(client)
+        yield LocalAdmin(client, gateway.current.plugins[plugin])

@@ -2,10 +2,11 @@
 
 import enum
 from collections.abc import Awaitable, Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
+import httpx
 from starlette.routing import BaseRoute
 
 from .call import Call
@@ -41,48 +42,57 @@ class Filter:
     handle: Callable[[Call, Next], Awaitable[Reply]]
 
 
+@dataclass(frozen=True, slots=True)
+class Parts:
+    """What all plugins of one generation are built from."""
+
+    files: Files
+    catalog: Catalog
+    stores: Stores
+    upstreams: Upstreams
+    transport: httpx.AsyncBaseTransport
+    kept: dict[Hashable, Any]
+    complete: Next
+    shared: dict[str, Any] = field(default_factory=dict)
+
+
 class Context:
     """What the gateway offers to one plugin."""
 
-    def __init__(
-        self,
-        name: str,
-        section: ConfigNode,
-        files: Files,
-        catalog: Catalog,
-        stores: Stores,
-        upstreams: Upstreams,
-        kept: dict[Hashable, Any],
-    ) -> None:
-        self._stores = stores
-        self._upstreams = upstreams
+    def __init__(self, name: str, section: ConfigNode, parts: Parts) -> None:
         self.name = name
         self.section = section
-        self.catalog = catalog
-        self._files = files
-        self._kept = kept
+        self.catalog = parts.catalog
+        self.transport = parts.transport
+        self.shared = parts.shared  # for plugins to find one another, until the next reload
+        self._parts = parts
+
+    async def complete(self, call: Call) -> Reply:
+        """For a `CallerRoute`: sends `call.body` through the rest of the chain, as a chat completion."""
+        call.endpoint, call.method = "chat/completions", "POST"
+        return await self._parts.complete(call)
 
     def path(self, name: str | Path) -> Path:
         """`name`, taken from the folder of gateway.yaml. From now on a change to it causes a reload."""
-        return self._files.watch(name)
+        return self._parts.files.watch(name)
 
     def read_yaml(self, name: str | Path) -> ConfigNode:
         """Reads and watches a YAML or JSON file. Raises `ConfigError`."""
-        return self._files.read_yaml(name)
+        return self._parts.files.read_yaml(name)
 
-    def store(self, url: str | None = None) -> Store:
-        """The gateway's store, or the one at `url`, the plugin's own `store` key. Ask in `__init__`."""
-        return self._stores.at(url, self.section["store"])
+    def store(self, url: str | None = None, *, key: str = "store") -> Store:
+        """The gateway's store, or the one at `url`, from the plugin's own `key`. Ask in `__init__`."""
+        return self._parts.stores.at(url, self.section[key])
 
     def upstream(self, name: str, node: ConfigNode) -> Upstream:
         """The model `provider/model`, or the first that `name` routes to. A fault is reported at `node`."""
-        return self._upstreams.upstream(name, node)
+        return self._parts.upstreams.upstream(name, node)
 
     def keep(self, key: Hashable, make: Callable[[], T]) -> T:
         """This plugin's one object for `key` in this process. It survives reloads."""
-        if (self.name, key) not in self._kept:
-            self._kept[self.name, key] = make()
-        kept: T = self._kept[self.name, key]
+        if (self.name, key) not in self._parts.kept:
+            self._parts.kept[self.name, key] = make()
+        kept: T = self._parts.kept[self.name, key]
         return kept
 
 

@@ -63,6 +63,16 @@ class ConfigNode:
             faults = [str(self._explain(details)) for details in error.errors()[:_MOST_FAULTS]]
             raise ConfigError("\n".join(faults)) from None
 
+    def with_variables(self, model: type[Settings]) -> "ConfigNode":
+        """Ready for `model`: its shorthand spelled out, and `${VAR}` read outside its prompt text."""
+        node = self
+        if model.shorthand and isinstance(self.value, list):
+            at, depth = self._location, len(self._location)
+            inside = {key[depth:]: line for key, line in self._lines.items() if key[:depth] == at}
+            moved = {(*at, model.shorthand, *key): line for key, line in inside.items()}
+            node = replace(self, value={model.shorthand: self.value}, _lines={**self._lines, **moved})
+        return replace(node, value=_expand(node, model.verbatim))
+
     def _explain(self, details: ErrorDetails) -> ConfigError:
         node = self
         for key in details["loc"]:
@@ -71,17 +81,6 @@ class ConfigNode:
             return node[details["ctx"]["key"]].fault(details["msg"])
         message = _PLAIN_WORDS.get(details["type"]) or details["msg"].removeprefix("Value error, ")
         return node.fault(message.replace("Input should", "this should").rstrip(".") + ".")
-
-
-def as_section(node: ConfigNode, model: type[Settings]) -> ConfigNode:
-    """`node` ready for `model`: its shorthand spelled out, and `${VAR}` read outside prompt text."""
-    if model.shorthand and isinstance(node.value, list):
-        at, depth = node._location, len(node._location)
-        moved = {
-            (*at, model.shorthand, *key[depth:]): n for key, n in node._lines.items() if key[:depth] == at
-        }
-        node = replace(node, value={model.shorthand: node.value}, _lines={**node._lines, **moved})
-    return replace(node, value=_expand(node, model.verbatim))
 
 
 def _expand(node: ConfigNode, verbatim: Collection[str] = ()) -> Any:

@@ -1,8 +1,9 @@
 """Running one call through the chain and delivering its reply, however it ends."""
 
 import asyncio
+import functools
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from starlette.types import Receive, Send
@@ -12,9 +13,13 @@ from ..errors import GatewayError
 from ..logs import log_call, log_crash
 from ..plugin import Next
 from ..reply import SSE_HEADERS, Reply
+from ..wire import jsonio
+from ..wire.dialects import Dialect
 from ..wire.faults import error_in
 from ..wire.sse import END, ERROR, HEARTBEAT, Event
 from ..wire.stream import Stream
+
+Envelope = Callable[[int, dict[str, Any]], Any]
 
 CLIENT_LEFT = 499  # nginx's status for it; only the log and `on_end` ever see it
 _UNWATCHED_SECONDS = 0.02  # a refusal or a cached answer is done sooner, and is spared two tasks
@@ -23,7 +28,16 @@ _MAX_COLLECTED = 128 * 2**20
 
 
 class Exchange:
-    def __init__(self, call: Call, chain: Next, heartbeat: float, receive: Receive, send: Send) -> None:
+    def __init__(
+        self,
+        call: Call,
+        chain: Next,
+        heartbeat: float,
+        receive: Receive,
+        send: Send,
+        errors: Envelope | None = None,
+    ) -> None:
+        self._errors = errors
         self._call = call
         self._chain = chain
         self._heartbeat = heartbeat
@@ -34,8 +48,12 @@ class Exchange:
         self._head_sent = self._client_left = False
         self._speaks_sse = True  # plain bytes have no room for a comment or an error event
         self._last_bytes = b""  # of a stream, held back until the filters know how it ended
-        self._dialect = call._dialect()
         self._collected = 0
+
+    @functools.cached_property
+    def _dialect(self) -> Dialect:
+        """Not until it is needed, since a plugin's route may turn its call into a chat."""
+        return self._call._dialect()
 
     async def run(self) -> None:
         ending: Ending = "abandoned"
@@ -147,6 +165,8 @@ class Exchange:
             async for _ in reply._stream.batches:
                 pass  # lets the upstream's connection end cleanly, to be used again
         elif not self._head_sent:
+            if self._errors is not None and (error := reply.error):
+                reply = Reply(reply.status, jsonio.dumps(self._errors(reply.status, error)), reply.headers)
             await self._send_head(reply.status, {**reply.headers, "content-length": str(len(reply._body))})
             await self._write(reply._body, last=True)
         elif self._speaks_sse:

@@ -20,12 +20,13 @@ from ..logs import log_crash, log_refusal
 from ..plugin import Next, Stage
 from ..providers.headers import header_dict
 from ..providers.upstreams import Upstreams
+from ..reply import Reply
 from ..wire import jsonio
 from ..wire.dialects import ENDPOINTS
 from .admin import IS_LOCAL, check_admin
 from .body import parse_body, read_body
 from .browsers import check_origin
-from .exchange import Exchange
+from .exchange import Envelope, Exchange
 from .models import ModelList
 from .routes import SERVE_CALL, Handler
 
@@ -90,16 +91,24 @@ class Front:
             else:
                 await Exchange(*routed, self._config.heartbeat, receive, send).run()
 
-    async def _serve_plugin_call(self, handler: Handler, scope: Scope, receive: Receive, send: Send) -> None:
-        headers = header_dict(scope["headers"])
-        raw = await read_body(receive, headers, self._config.max_body_size)
-        body = parse_body(raw, "", may_be_form=False)[0] if raw else {}
+    async def _serve_plugin_call(
+        self, handler: Handler, errors: Envelope | None, scope: Scope, receive: Receive, send: Send
+    ) -> None:
+        headers, body, refusal = header_dict(scope["headers"]), {}, None
+        try:
+            if raw := await read_body(receive, headers, self._config.max_body_size):
+                body = parse_body(raw, "", may_be_form=False)[0]
+        except GatewayError as error:
+            refusal = error
+
+        async def handle(call: Call) -> Reply:
+            return Reply.from_error(refusal) if refusal else await handler(call, Request(scope))
+
         # The route's pattern, not its path, since the path may name something private.
-        call = Call(
-            scope["route"].path.strip("/"), body, headers, self._upstreams.router, method=scope["method"]
-        )
-        guarded = self._chain.ending_in(lambda call: handler(call, Request(scope)), _FOR_AUTH_ONLY)
-        await Exchange(call, guarded, self._config.heartbeat, receive, send).run()
+        endpoint = scope["route"].path.strip("/")
+        call = Call(endpoint, body, headers, self._upstreams.router, method=scope["method"])
+        guarded = self._chain.ending_in(handle, _FOR_AUTH_ONLY)
+        await Exchange(call, guarded, self._config.heartbeat, receive, send, errors).run()
 
     async def _route(
         self, endpoint: str, headers: dict[str, str], scope: Scope, receive: Receive

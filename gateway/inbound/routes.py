@@ -12,6 +12,7 @@ from ..errors import ConfigError, GatewayError
 from ..reply import Reply
 from ..wire.jsonio import Json
 from .body import parse_object, read_body
+from .exchange import Envelope
 
 Handler = Callable[[Call, Request], Awaitable[Reply]]
 
@@ -21,16 +22,25 @@ SERVE_CALL = "promptway.serve_call"
 class CallerRoute(Route):
     """A route behind the chain's authentication. The `Call` has the `caller` and any JSON body."""
 
-    def __init__(self, path: str, handler: Handler, methods: Collection[str] = ("GET",)) -> None:
-        super().__init__(path, _Endpoint(handler), methods=methods)
+    def __init__(
+        self,
+        path: str,
+        handler: Handler,
+        methods: Collection[str] = ("GET",),
+        *,
+        errors: Envelope | None = None,
+    ) -> None:
+        """`errors` makes the body of another API's error from a status and an OpenAI error object."""
+        super().__init__(path, _Endpoint(handler, errors), methods=methods)
 
 
 class _Endpoint:
-    def __init__(self, handler: Handler) -> None:
+    def __init__(self, handler: Handler, errors: Envelope | None) -> None:
         self._handler = handler
+        self._errors = errors
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        await scope[SERVE_CALL](self._handler, scope, receive, send)
+        await scope[SERVE_CALL](self._handler, self._errors, scope, receive, send)
 
 
 async def read_json(request: Request, model: type[S]) -> S:

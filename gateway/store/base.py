@@ -43,11 +43,16 @@ class Store(ABC):
         """
         self._formats[name] = migrations
         try:
-            async with asyncio.timeout(10 * TIMEOUT if self._migrates else TIMEOUT):
-                await self._prepare()
+            await self.connect()
         except ConfigError:
             del self._formats[name]
             raise
+
+    async def connect(self) -> None:
+        """In place of `use_format`, for data that is someone else's. It writes nothing."""
+        try:
+            async with asyncio.timeout(10 * TIMEOUT if self._migrates else TIMEOUT):
+                await self._prepare()
         except self._outages as error:
             self._went_down(error)
 

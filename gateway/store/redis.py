@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import functools
 import hashlib
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from typing import Any, TypeVar
 
 from .base import TIMEOUT, Store
@@ -44,6 +44,18 @@ class RedisStore(Store):
                 return await client.eval(source, len(keys), *keys, *arguments)
 
         return await self.run(run)
+
+    async def scan(self, pattern: str) -> AsyncIterator[list[bytes]]:
+        """The matching keys of every node, a page at a time. One may come twice."""
+        nodes = await self.run(_primaries)
+        for node in nodes:
+            cursor = None
+            while cursor != 0:
+                cursor, keys = await self.run(functools.partial(_scan_page, node, cursor or 0, pattern))
+                yield keys
+
+    async def get_many(self, keys: list[bytes]) -> list[bytes | None]:
+        return list(await self.run(lambda client: getattr(client, "mget_nonatomic", client.mget)(keys)))
 
     @property
     def _outages(self) -> tuple[type[BaseException], ...]:
@@ -90,6 +102,15 @@ class RedisStore(Store):
         if client is not None:
             with contextlib.suppress(*self._outages):
                 await asyncio.wait_for(client.aclose(), TIMEOUT)
+
+
+async def _primaries(client: Any) -> list[Any]:
+    return list(client.get_primaries()) if hasattr(client, "get_primaries") else [None]
+
+
+async def _scan_page(node: Any, cursor: int, pattern: str, client: Any) -> tuple[int, list[bytes]]:
+    following, keys = await client.scan(cursor, pattern, 1000, **({"target_nodes": node} if node else {}))
+    return following[node.name] if node else following, keys
 
 
 @functools.cache

@@ -66,7 +66,7 @@ class TemplateEntry(Settings):
     description: str = ""
     parameters: Annotated[dict[str, Parameter], BeforeValidator(_parameters)] = Field(default_factory=dict)
     extends: str | None = None
-    syntax: Literal["plain", "jinja"] = "plain"
+    syntax: Literal["plain", "jinja", "go"] = "plain"
     version: Annotated[int, Field(ge=1)] = 1
     weight: Annotated[float, Field(ge=0, le=1e9)] | None = None
 

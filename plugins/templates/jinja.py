@@ -1,5 +1,6 @@
 """The `jinja` syntax: loops, conditions and includes."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,32 +9,45 @@ from jinja2 import nodes
 
 from gateway import ConfigNode, GatewayError, did_you_mean, quoted
 
+from ..prompts.gotemplate import TemplateFault
+from ..prompts.passes import Pass
+from .jinja_tools import Postponed, tool_function
 from .rendering import Rendering
 from .sandbox import CURRENT, Missing, Sandbox, meter
 
 
 class JinjaSyntax:
     def __init__(self, partials: Mapping[str, ConfigNode]) -> None:
-        self._names = partials.keys()
+        self._sources = partials
         self._sandbox = Sandbox()
-        for name, node in partials.items():
-            self._sandbox.partials[name] = self._compile(str(node.value), node)[0]
+        self._names_in_partials: set[str] = set()
+        self._begun: set[str] = set()
 
     def compile(self, text: str, node: ConfigNode) -> "JinjaText | str":
         if not any(opening in text for opening in ("{{", "{%", "{#")):
             return text
-        return JinjaText(*self._compile(text, node))
+        template, names, lone_name = self._compile(text, node, is_partial=False)
+        return JinjaText(template, (names, self._names_in_partials), lone_name)
 
-    def _compile(self, text: str, node: ConfigNode) -> tuple[jinja2.Template, str | None]:
+    def _compile(
+        self, text: str, node: ConfigNode, *, is_partial: bool
+    ) -> tuple[jinja2.Template, set[str], str | None]:
         try:
             tree = self._sandbox.parse(text)
             self._check_names(tree)
-            lone_name = _lone_name(tree)
-            return self._sandbox.from_string(meter(tree)), lone_name
+            names, lone_name = {name.name for name in tree.find_all(nodes.Name)}, _lone_name(tree)
+            return self._sandbox.from_string(meter(tree, is_partial=is_partial)), names, lone_name
         except jinja2.TemplateSyntaxError as error:
             raise node.fault(f"Jinja fault on line {error.lineno} of this text: {error.message}") from None
         except (RecursionError, SyntaxError):
             raise node.fault("this text nests its blocks or brackets too deeply.") from None
+
+    def _compile_partial(self, name: str) -> None:
+        if name not in self._begun:
+            self._begun.add(name)
+            source = self._sources[name]
+            self._sandbox.partials[name], names, _ = self._compile(str(source.value), source, is_partial=True)
+            self._names_in_partials |= names
 
     def _check_names(self, tree: nodes.Template) -> None:
         """At load, and not when some branch first runs."""
@@ -43,11 +57,12 @@ class JinjaSyntax:
                 raise jinja2.TemplateSyntaxError(
                     "a partial's name must be written out in quotes.", found.lineno
                 )
-            if name.value not in self._names:
-                hint = did_you_mean(name.value, self._names) or " Define it under `partials`."
+            if name.value not in self._sources:
+                hint = did_you_mean(name.value, self._sources) or " Define it under `partials`."
                 raise jinja2.TemplateSyntaxError(
                     f"there is no partial {quoted(name.value)}.{hint}", found.lineno
                 )
+            self._compile_partial(name.value)
         for used in tree.find_all(nodes.Filter):
             if used.name not in self._sandbox.filters:
                 hint = did_you_mean(used.name, self._sandbox.filters)
@@ -57,15 +72,18 @@ class JinjaSyntax:
 
 
 class JinjaText:
-    def __init__(self, template: jinja2.Template, lone_name: str | None) -> None:
+    def __init__(self, template: jinja2.Template, names: tuple[set[str], ...], lone_name: str | None) -> None:
+        self._names = names
         self._template = template
         self.lone_name = lone_name
 
     def fill(self, rendering: Rendering) -> str:
         token = CURRENT.set(rendering)
         try:
-            return self._template.render(rendering.values)
-        except GatewayError:
+            return self._template.render(rendering.values | self._from_surroundings(rendering.current_pass))
+        except Postponed:
+            return ""
+        except (GatewayError, TemplateFault, TimeoutError):
             raise
         except Missing as error:
             raise rendering.refusal(f"needs the property {quoted(error.name)}", "missing_property") from None
@@ -73,6 +91,16 @@ class JinjaText:
             raise rendering.refusal(f"cannot be rendered: {_reason(error)}", "template_error") from None
         finally:
             CURRENT.reset(token)
+
+    def _from_surroundings(self, current: Pass) -> dict[str, Any]:
+        """Only what the text names, so that a render costs the same however large the registry is."""
+        shared, found = current.surroundings.variables, {}
+        for name in itertools.chain(*self._names):
+            if name in shared:
+                found[name] = shared[name]
+            elif current.has_tool(name):
+                found[name] = tool_function(current, name)
+        return found
 
 
 def _reason(error: Exception) -> str:

@@ -2,12 +2,14 @@
 
 import json
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from gateway import ConfigNode, Context, did_you_mean, quoted
 
+from ..prompts.passes import SURROUNDINGS, Surroundings
 from .config import TemplateEntry, TemplateFile, TemplatesConfig
+from .go import GoSyntax
 from .placeholders import compile_placeholders
 from .rendering import Fields, Syntax, Template, compile_fields
 from .versions import VersionedTemplates
@@ -21,7 +23,7 @@ Key = tuple[str, int]
 
 
 def load_templates(config: TemplatesConfig, context: Context) -> VersionedTemplates:
-    loader = _Loader(config.strict)
+    loader = _Loader(config.strict, lambda: context.shared.get(SURROUNDINGS, Surroundings)())
     for path in _files(config, context):
         node = context.read_yaml(path)
         if isinstance(node.value, list):
@@ -52,7 +54,8 @@ def _files(config: TemplatesConfig, context: Context) -> Iterator[Path]:
 
 
 class _Loader:
-    def __init__(self, strict: bool) -> None:
+    def __init__(self, strict: bool, surroundings: Callable[[], Surroundings]) -> None:
+        self._surroundings = surroundings
         self._strict = strict
         self._entries: dict[Key, tuple[TemplateEntry, ConfigNode]] = {}
         self._latest: dict[str, int] = {}
@@ -80,7 +83,8 @@ class _Loader:
             self._latest[entry.name] = max(entry.version, self._latest.get(entry.name, 0))
 
     def compile(self) -> list[Template]:
-        if self._partials or any(entry.syntax == "jinja" for entry, _ in self._entries.values()):
+        self._syntaxes["go"] = GoSyntax(self._partials).compile
+        if any(entry.syntax == "jinja" for entry, _ in self._entries.values()):
             from .jinja import JinjaSyntax  # most configs never pay for importing it
 
             self._syntaxes["jinja"] = JinjaSyntax(self._partials).compile
@@ -98,7 +102,7 @@ class _Loader:
                     raise node["extends"].fault(f"`extends` goes more than {MAX_EXTENDS} templates deep.")
                 parent = self._template(parent_key, (*children, key))
             fields = self._fields(entry, node["template"])
-            self._compiled[key] = Template(entry, fields, parent, strict=self._strict)
+            self._compiled[key] = Template(entry, fields, parent, self._surroundings, strict=self._strict)
         return self._compiled[key]
 
     def _parent_of(self, entry: TemplateEntry, node: ConfigNode) -> Key:

@@ -1,17 +1,15 @@
 """A compiled template. Only its strings are ever filled, so no value can add a field or a message."""
 
 import json
-import time
 from collections.abc import Callable
 from typing import Any, Protocol
 
 from gateway import ConfigNode, GatewayError, quoted
 
+from ..prompts.passes import MAX_CHARACTERS, Pass, Surroundings, render_in_passes
 from .config import TemplateEntry
 
-MAX_CHARACTERS = 64 * 2**20
 MAX_STEPS = 200_000
-MAX_SECONDS = 0.5
 
 _STAY_TYPED = ("number", "integer", "boolean")
 _ALWAYS_TEXT = ("content", "text", "prompt", "input", "instructions")
@@ -20,13 +18,14 @@ _ALWAYS_TEXT = ("content", "text", "prompt", "input", "instructions")
 class Rendering:
     """The values and the remaining budget of one render."""
 
+    current_pass: Pass  # for Jinja and Go
+
     def __init__(self, values: dict[str, Any], template: "Template") -> None:
         self.values = values
         self.template = template
         self.missing: list[str] = []
         self._characters = 0
         self._steps = 0
-        self._started = time.thread_time()  # so that a busy machine does not count against the template
 
     def charge(self, characters: int) -> None:
         """Call it before building that many characters, where they can be known in advance."""
@@ -38,8 +37,7 @@ class Rendering:
         self._steps += 1
         if self._steps > MAX_STEPS:
             raise self.refusal(f"takes more than {MAX_STEPS:,} steps", "template_too_slow")
-        if not self._steps % 8 and time.thread_time() - self._started > MAX_SECONDS:
-            raise self.refusal(f"takes more than {MAX_SECONDS} s", "template_too_slow")
+        self.current_pass.step()
 
     def refusal(self, reason: str, code: str) -> GatewayError:
         return GatewayError(
@@ -65,9 +63,19 @@ _UNSET = object()
 
 
 class Template:
+    default_model = None
+
     def __init__(
-        self, entry: TemplateEntry, fields: Fields, parent: "Template | None", *, strict: bool
+        self,
+        entry: TemplateEntry,
+        fields: Fields,
+        parent: "Template | None",
+        surroundings: Callable[[], Surroundings],
+        *,
+        strict: bool,
     ) -> None:
+        self._surroundings = surroundings
+        self._is_plain: bool = entry.syntax == "plain" and (parent is None or parent._is_plain)
         self.id = entry.name
         self.version = entry.version
         self.weight = entry.weight
@@ -78,7 +86,17 @@ class Template:
         self._fields: Fields = _extend(parent._fields, fields) if parent else fields
 
     async def render(self, properties: dict[str, Any]) -> dict[str, Any]:
-        rendering = Rendering(dict(properties), self)
+        if self._is_plain:
+            return self._fill(Rendering(dict(properties), self))
+
+        def one_pass(current: Pass) -> dict[str, Any]:
+            rendering = Rendering(dict(properties), self)
+            rendering.current_pass = current
+            return self._fill(rendering)
+
+        return await render_in_passes(self.id, self._surroundings(), one_pass)
+
+    def _fill(self, rendering: Rendering) -> dict[str, Any]:
         self._apply_declarations(rendering)
         body = _fill_object(self._fields, rendering)
         if rendering.missing and self.strict:

@@ -19,10 +19,13 @@ from jinja2.runtime import Context
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 from jinja2.visitor import NodeTransformer
 
+from ..prompts.gotemplate import Forgiving
+from .jinja_tools import AWAITED, Awaited, Nothing, for_jinja, postpone
 from .rendering import Rendering, as_text
 
 CURRENT: ContextVar[Rendering] = ContextVar("rendering")
 
+_CAPTURING = (nodes.Macro, nodes.AssignBlock, nodes.FilterBlock, nodes.CallBlock, nodes.Block)
 _MAX_BITS = 4096
 _COST_OF_AN_ITEM = 64  # in characters: walking a list is that much slower than copying text
 # Of the rest, some take quadratic time and some only make sense in HTML.
@@ -95,7 +98,8 @@ class Sandbox(ImmutableSandboxedEnvironment):
         self.globals = {name: self.globals[name] for name in ("range", "namespace")}
         chosen = {name: self.filters[name] for name in _FILTERS.split()} | {"tojson": _to_json}
         self.filters = {name: _metered(name, function) for name, function in chosen.items()}
-        self.filters |= {"$loop": _loop, "$built": _built, "$text": _text}
+        self.filters |= {"$loop": _loop, "$built": _built, "$text": _text, "$output": _output}
+        self.tests = {name: _patient(test) for name, test in self.tests.items()}
         self._methods = frozenset(_METHODS.split())
 
     def get_template(self, name: Any, parent: str | None = None, globals: Any = None) -> jinja2.Template:
@@ -105,7 +109,12 @@ class Sandbox(ImmutableSandboxedEnvironment):
     def getattr(self, obj: Any, attribute: str) -> Any:
         if isinstance(obj, dict) and attribute in obj:  # so that `order.items` is the data, not the method
             return obj[attribute]
-        return super().getattr(obj, attribute)
+        if isinstance(obj, Forgiving) and attribute not in self._methods:
+            return Nothing()
+        return obj if obj is AWAITED or isinstance(obj, Nothing) else super().getattr(obj, attribute)
+
+    def getitem(self, obj: Any, argument: Any) -> Any:
+        return AWAITED if obj is AWAITED or argument is AWAITED else for_jinja(super().getitem(obj, argument))
 
     def wrap_str_format(self, value: Any) -> None:
         return None  # leaves `str.format` to `is_safe_attribute`, which refuses it
@@ -119,6 +128,8 @@ class Sandbox(ImmutableSandboxedEnvironment):
     def call(__self, __context: Context, __obj: Any, *args: Any, **kwargs: Any) -> Any:
         rendering = CURRENT.get()
         rendering.step()
+        if __obj is AWAITED or isinstance(__obj, Nothing):
+            return __obj
         if isinstance(text := getattr(__obj, "__self__", None), str):
             rendering.charge(len(text) + _growth(__obj.__name__, [text, *args]))
         return super().call(__context, __obj, *args, **kwargs)
@@ -139,18 +150,25 @@ class Sandbox(ImmutableSandboxedEnvironment):
         return super().call_binop(context, operator, left, right)
 
 
-def meter(tree: nodes.Template) -> nodes.Template:
-    metered: nodes.Template = _Meter().visit(tree)
+def meter(tree: nodes.Template, *, is_partial: bool) -> nodes.Template:
+    metered: nodes.Template = _Meter(is_partial).visit(tree)
     return metered
 
 
 class _Meter(NodeTransformer):
+    def __init__(self, is_captured: bool) -> None:
+        self._is_captured = is_captured  # its output may become a value, and so must not be a guess
+
     def generic_visit(self, node: Any, *args: Any, **kwargs: Any) -> Any:
+        was_captured = self._is_captured
+        self._is_captured |= isinstance(node, _CAPTURING) or getattr(node, "recursive", False)
         node = super().generic_visit(node)
+        self._is_captured = was_captured
         if isinstance(node, nodes.For):
             node.iter = _through("$loop", node.iter)
         elif isinstance(node, nodes.Output | nodes.Concat):
-            node.nodes = [_through("$text", child) for child in node.nodes]
+            is_final = isinstance(node, nodes.Output) and not self._is_captured
+            node.nodes = [_through("$output" if is_final else "$text", child) for child in node.nodes]
         elif isinstance(node, nodes.List | nodes.Dict) or (
             isinstance(node, nodes.Tuple) and node.ctx == "load"
         ):
@@ -179,9 +197,22 @@ def _built(context: Context, value: Any) -> Any:
 
 @jinja2.pass_context
 def _text(context: Context, value: Any) -> str:
-    text = str(value) if isinstance(value, str | jinja2.Undefined) else as_text(_listed(value))
+    text = str(value) if isinstance(value, str | jinja2.Undefined | Awaited) else as_text(_listed(value))
     CURRENT.get().charge(len(text))
     return text
+
+
+@jinja2.pass_context
+def _output(context: Context, value: Any) -> str:
+    return "" if value is AWAITED else _text(context, value)
+
+
+def _patient(test: Any) -> Callable[..., Any]:
+    @jinja2.pass_context
+    def run(context: Context, *args: Any) -> Any:
+        return postpone() if any(arg is AWAITED for arg in args) else context.call(test, *args)
+
+    return run
 
 
 def _metered(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
@@ -189,6 +220,8 @@ def _metered(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
     def run(context: Context, value: Any, *args: Any, **kwargs: Any) -> Any:
         rendering = CURRENT.get()
         rendering.step()
+        if any(each is AWAITED for each in (value, *args, *kwargs.values())):
+            return AWAITED
         value = _listed(value)
         if name not in ("count", "d", "default", "first", "last", "length"):
             rendering.charge(_weigh(value) + _growth(name, [value, *args, *kwargs.values()]))
@@ -202,6 +235,8 @@ def _listed(value: Any) -> Any:
 
 
 def _weigh(value: Any) -> int:
+    if value is AWAITED:
+        postpone()
     if isinstance(value, str):
         return len(value)
     if isinstance(value, dict):

@@ -1,0 +1,1 @@
+"""What the plugins that offer prompts share. Not a plugin itself."""

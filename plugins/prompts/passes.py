@@ -1,0 +1,176 @@
+"""Rendering a template that may call tools, or run for long.
+
+A template runs from top to bottom without waiting. A tool whose result is not there yet gives `PENDING`
+and is noted. The noted calls then run side by side, and the template runs again as each one ends, until
+a pass needs nothing more. So independent calls overlap, and none is made on a guess or twice.
+"""
+
+import asyncio
+import json
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Protocol, TypeVar
+
+from gateway import GatewayError, quoted
+
+from .gotemplate import (
+    EMPTY,
+    PENDING,
+    MissingValue,
+    Overlay,
+    Template,
+    TemplateFault,
+    TemplateSyntaxError,
+)
+
+T = TypeVar("T")
+
+SURROUNDINGS = "surroundings"  # in `context.shared`: a function that gives the current ones
+MAX_TOOL_CALLS = 100
+MAX_CHARACTERS = 64 * 2**20
+
+_ON_THE_LOOP = 0.002  # a pass that takes longer starts again in a thread
+_BETWEEN_YIELDS = 0.0005
+_threads = ThreadPoolExecutor(2, "promptway-render")
+
+
+class Tool(Protocol):
+    @property
+    def id(self) -> str: ...
+
+    async def call(self, arguments: list[Any]) -> Any:
+        """Never raises: a failure gives the tool's default."""
+
+
+class Surroundings:
+    """What a template can reach besides its own values. Nothing, unless the shell plugin is on."""
+
+    def __init__(self, timeout: float = 0.5) -> None:
+        self.timeout = timeout
+        self.variables: Mapping[str, Any] = {}
+        self.tools: Mapping[str, Tool] = {}
+
+    def template(self, name: str) -> Template | None:
+        return None
+
+    def data(self, values: dict[str, Any], *, also_on_top: bool = False) -> Overlay:
+        """A Go template's dot. A request's values never replace a shared variable."""
+        own = {"variables": values, "args": values}
+        merged = {
+            name: Overlay(shared, values)
+            for name in own
+            if isinstance(shared := self.variables.get(name), dict)
+        }
+        return Overlay(merged, Overlay(self.variables, {**values, **own} if also_on_top else own))
+
+
+class _NeedsAThread(BaseException):
+    """Not an `Exception`, so that no template engine takes it for a fault."""
+
+
+class Pass:
+    """One run of a template, and the host of a Go one."""
+
+    def __init__(self, surroundings: Surroundings, results: Mapping[str, Any], deadline: float) -> None:
+        self.surroundings = surroundings
+        self.partials: Mapping[str, Template] = {}
+        self.wanted: dict[str, tuple[Tool, list[Any]]] = {}
+        self.is_in_thread = False
+        self._results = results
+        self._deadline = deadline
+        self._pause_at = time.monotonic() + _ON_THE_LOOP
+        self._characters = 0
+
+    def step(self) -> None:
+        if (now := time.monotonic()) < self._pause_at:
+            return
+        if now > self._deadline:
+            raise TimeoutError
+        self.move_to_thread()
+        time.sleep(0.00001)  # or the event loop would wait 5 ms for its turn after every system call
+        self._pause_at = time.monotonic() + _BETWEEN_YIELDS
+
+    def move_to_thread(self) -> None:
+        if not self.is_in_thread:
+            raise _NeedsAThread
+
+    def charge(self, characters: int) -> None:
+        self._characters += characters
+        if self._characters > MAX_CHARACTERS:
+            raise TemplateFault(f"it builds more than {MAX_CHARACTERS:,} characters")
+        if characters > 1000:
+            self.step()
+
+    def has_tool(self, name: str) -> bool:
+        return name in self.surroundings.tools
+
+    def call_tool(self, name: str, arguments: list[Any]) -> Any:
+        tool = self.surroundings.tools[name]
+        encoded = json.dumps(arguments, default=_as_json, sort_keys=True)
+        self.charge(len(encoded))
+        if (key := f"{tool.id} {encoded}") in self._results:
+            return self._results[key]
+        self.wanted[key] = (tool, json.loads(json.dumps(arguments, default=_as_json)))
+        if len(self.wanted) + len(self._results) > MAX_TOOL_CALLS:
+            raise TemplateFault(f"it makes more than {MAX_TOOL_CALLS} tool calls")
+        return PENDING
+
+    def template(self, name: str) -> Template | None:
+        return self.partials.get(name) or self.surroundings.template(name)
+
+
+async def render_in_passes(name: str, surroundings: Surroundings, render: Callable[[Pass], T]) -> T:
+    """Raises `GatewayError`."""
+    deadline = time.monotonic() + surroundings.timeout
+    results: dict[str, Any] = {}
+    running: dict[str, asyncio.Task[Any]] = {}
+    try:
+        while True:
+            current, output = await _one_pass(lambda: Pass(surroundings, results, deadline), render, deadline)
+            if not current.wanted:
+                return output
+            for key, (tool, arguments) in current.wanted.items():
+                running[key] = running.get(key) or asyncio.create_task(tool.call(arguments))
+            wait = deadline - time.monotonic()
+            if not (await asyncio.wait(running.values(), timeout=wait, return_when=asyncio.FIRST_COMPLETED))[
+                0
+            ]:
+                raise TimeoutError
+            results.update({key: running.pop(key).result() for key in list(running) if running[key].done()})
+    except TimeoutError:
+        message = f"The prompt {quoted(name)} took more than {surroundings.timeout * 1000:g} ms to render."
+        raise GatewayError(503, message, code="render_timeout") from None
+    except TemplateFault as fault:
+        raise refusal(name, fault) from None
+    finally:
+        for task in running.values():
+            task.cancel()
+
+
+def refusal(name: str, fault: TemplateFault) -> GatewayError:
+    if isinstance(fault, MissingValue):
+        return GatewayError(400, f"In the prompt {quoted(name)}, {fault}.", code="missing_property")
+    if isinstance(fault, TemplateSyntaxError):
+        return GatewayError(
+            400, f"The prompt {quoted(name)} has a syntax error: {fault}.", code="template_syntax"
+        )
+    return GatewayError(500, f"The prompt {quoted(name)} cannot be rendered: {fault}.", code="template_error")
+
+
+async def _one_pass(
+    new_pass: Callable[[], Pass], render: Callable[[Pass], T], deadline: float
+) -> tuple[Pass, T]:
+    try:
+        return (current := new_pass()), render(current)
+    except _NeedsAThread:
+        current = new_pass()
+    current.is_in_thread = True
+    async with asyncio.timeout(deadline - time.monotonic()):
+        return current, await asyncio.get_running_loop().run_in_executor(_threads, render, current)
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, Overlay):
+        return dict(value)
+    return "" if value is EMPTY else None

@@ -1,0 +1,67 @@
+"""A prompt's declared parameters, in any of the three shapes that registries hold."""
+
+from typing import Any
+
+from gateway import GatewayError, quoted
+
+from ..prompts.gotemplate import EMPTY
+from .schemas import Schema
+
+_TYPES = {name: name for name in ("string", "number", "integer", "boolean", "array", "object")}
+_TYPES |= {"int": "integer", "float": "number", "bool": "boolean", "list": "array", "map": "object"}
+
+
+class Parameters:
+    """Raises `ValueError` for a declaration that cannot be read."""
+
+    def __init__(self, declared: Any) -> None:
+        specs = _by_name(declared)
+        self.types = {
+            name: kind for name, spec in specs.items() if (kind := _TYPES.get(str(spec.get("type"))))
+        }
+        self._defaults = {
+            name: spec["default"] for name, spec in specs.items() if spec.get("default") is not None
+        }
+        self._required = {
+            name: spec.get("required") is not False and "default" not in spec for name, spec in specs.items()
+        }
+        self._schemas = {name: _schema(spec, self.types.get(name)) for name, spec in specs.items()}
+
+    def applied_to(self, given: dict[str, Any], prompt: str, *, strict: bool) -> dict[str, Any]:
+        values = dict(given)
+        for name, schema in self._schemas.items():
+            if values.get(name) is not None:
+                if fault := schema.fault_in(values[name]):
+                    message = f"The prompt {quoted(prompt)} cannot take this {quoted(name)}: it {fault}."
+                    raise GatewayError(400, message, code="invalid_property")
+            elif name in self._defaults or not self._required[name]:
+                values[name] = self._defaults.get(name, EMPTY)
+            elif strict:
+                message = f"The prompt {quoted(prompt)} needs the variable {quoted(name)}."
+                raise GatewayError(400, message, code="missing_property")
+        return values
+
+
+def _by_name(declared: Any) -> dict[str, dict[str, Any]]:
+    match declared:
+        case None:
+            return {}
+        case list() if all(isinstance(spec, dict) and isinstance(spec.get("name"), str) for spec in declared):
+            return {spec["name"]: spec for spec in declared}
+        case {"properties": dict(properties)} if declared.get("type", "object") == "object":
+            required = declared["required"] if isinstance(declared.get("required"), list) else []
+            return {
+                name: {**spec, "required": name in required} for name, spec in _by_name(properties).items()
+            }
+        case {"type": "object"}:
+            return {}
+        case dict():
+            return {
+                name: spec if isinstance(spec, dict) else {"type": spec} for name, spec in declared.items()
+            }
+    raise ValueError("`parameters` must be a list of entries with a `name`, or an object")
+
+
+def _schema(spec: dict[str, Any], kind: str | None) -> Schema:
+    rules = {key: value for key, value in spec.items() if key not in ("name", "type", "required")}
+    return Schema(rules | ({"type": kind} if kind else {}))

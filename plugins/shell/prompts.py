@@ -1,0 +1,102 @@
+"""One prompt of the registry."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+from ..prompts.gotemplate import Template, TemplateFault, TemplateSyntaxError, parse
+from ..prompts.passes import Pass, Surroundings, render_in_passes
+from .config import ShellConfig
+from .parameters import Parameters
+
+Rendered = str | list[Any]
+
+compiled = functools.lru_cache(maxsize=1024)(parse)
+
+
+class ShellPrompt:
+    """Raises `ValueError` for a definition that is no prompt. A syntax error shows when it is rendered."""
+
+    version = 1
+
+    def __init__(
+        self,
+        name: str,
+        definition: Any,
+        origin: str,
+        config: ShellConfig,
+        surroundings: Callable[[], Surroundings],
+    ) -> None:
+        if not isinstance(definition, dict):
+            raise ValueError("a prompt must be an object")
+        content = definition.get("prompt") or definition.get("userPrompt") or definition.get("messages")
+        is_messages = isinstance(content, list) and all(isinstance(message, dict) for message in content)
+        if not (isinstance(content, str) or is_messages):
+            raise ValueError(
+                "a prompt needs `userPrompt` or `prompt` as text, or `messages` as a list of objects"
+            )
+        self.id = name
+        self.definition = definition
+        self.origin = origin
+        self.description = str(definition.get("description") or "")
+        self.default_model = config.model
+        self._content: Any = content
+        self._parameters = Parameters(definition.get("parameters"))
+        self.parameter_types = self._parameters.types
+        self._is_strict = config.strict
+        self._surroundings = surroundings
+
+    def syntax_error(self) -> TemplateSyntaxError | None:
+        try:
+            self._each_text(parse)
+        except TemplateSyntaxError as error:
+            return error
+        return None
+
+    def as_template(self) -> Template:
+        """For another prompt's {{template}}: its text, or the texts of its messages."""
+        texts: list[str] = []
+        self._each_text(texts.append)
+        return compiled("\n\n".join(texts))
+
+    async def fill(self, variables: dict[str, Any]) -> Rendered:
+        """Its text, or its messages."""
+        values = self._parameters.applied_to(variables, self.id, strict=self._is_strict)
+        surroundings = self._surroundings()
+        data = surroundings.data(values)
+
+        def one_pass(current: Pass) -> Rendered:
+            def fill(text: str) -> str:
+                if len(text) > 20_000:
+                    current.move_to_thread()  # it may have to be compiled first
+                return compiled(text).render(data, current, strict=self._is_strict)
+
+            filled: Rendered = self._each_text(fill)
+            return filled
+
+        return await render_in_passes(self.id, surroundings, one_pass)
+
+    async def render(self, properties: dict[str, Any]) -> dict[str, Any]:
+        filled = await self.fill(properties)
+        return {"messages": [{"role": "user", "content": filled}] if isinstance(filled, str) else filled}
+
+    def _each_text(self, change: Callable[[str], Any]) -> Any:
+        if isinstance(self._content, str):
+            return change(self._content)
+        messages = []
+        for number, message in enumerate(self._content, 1):
+            try:
+                messages.append(_changed(message, change))
+            except TemplateFault as fault:
+                fault.reason += f" in message {number}"
+                raise
+        return messages
+
+
+def _changed(value: Any, change: Callable[[str], Any], key: str = "") -> Any:
+    """A copy, with `change` applied to every `content` and `text`."""
+    if isinstance(value, dict):
+        return {name: _changed(inner, change, name) for name, inner in value.items()}
+    if isinstance(value, list):
+        return [_changed(item, change) for item in value]
+    return change(value) if isinstance(value, str) and key in ("content", "text") else value
