@@ -31,7 +31,8 @@ _ABOUT_FORM = re.compile(
 )
 _WORDING_TASKS = re.compile(
     "translat|grammar|spell|typo|punctuat|proofread|rephras|paraphras|rewrite|verbatim"
-    "|correct (the|my|english)|tradu|übersetz|korrigier|corrig|переведи|перевод|орфограф|исправ|翻译|语法|改写|纠正|润色"
+    "|correct (the|my|english)|tradu|übersetz|korrigier|corrig|переведи|перевод|орфограф|исправ"
+    "|翻译|语法|改写|纠正|润色"
 )
 # In these, Long is not long.
 _ABOUT_CODE = re.compile(
