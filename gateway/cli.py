@@ -161,7 +161,8 @@ async def _rendered(gateway: Gateway, name: str, texts: dict[str, str]) -> Any:
             raise ConfigError(f"There is no template {quoted(name)}.{hint}")
         properties = {key: _typed(text, prompt.parameter_types.get(key)) for key, text in texts.items()}
         call.body = {"template": f"{prompt.id}@{prompt.version}", "properties": properties}
-        return (await generation.chain.ending_in(show, range(Stage.PROMPTS, Stage.PROMPTS + 1))(call)).json
+        templates_and_blocks = range(Stage.PROMPTS, Stage.PROMPTS + 2)
+        return (await generation.chain.ending_in(show, templates_and_blocks)(call)).json
 
 
 def _typed(text: str, declared: str | None) -> Any:

@@ -80,6 +80,13 @@ class Context:
         """Reads and watches a YAML or JSON file. Raises `ConfigError`."""
         return self._parts.files.read_yaml(name)
 
+    def read_text(self, name: str | Path, encoding: str | None = None) -> str:
+        """Reads and watches a text file. Raises `ConfigError`.
+
+        `encoding` is the plugin's setting of that name, and applies to a file that is not Unicode.
+        """
+        return self._parts.files.read_text(name, encoding)
+
     def store(self, url: str | None = None, *, key: str = "store") -> Store:
         """The gateway's store, or the one at `url`, from the plugin's own `key`. Ask in `__init__`."""
         return self._parts.stores.at(url, self.section[key])

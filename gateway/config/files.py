@@ -22,6 +22,10 @@ class Files:
         self.stamps.setdefault(path, stamp(path))
         return path
 
+    def read_text(self, name: str | Path, encoding: str | None = None) -> str:
+        path = self.watch(name)
+        return read_text(path, self.label(path), encoding)
+
     def read_yaml(self, name: str | Path) -> ConfigNode:
         path = self.watch(name)
         label = self.label(path)

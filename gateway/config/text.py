@@ -14,8 +14,11 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, label: str) -> str:
-    """UTF-8, UTF-16 or UTF-32, with any line ends. `label` is the file's name in messages."""
+def read_text(path: Path, label: str, code_page: str | None = None) -> str:
+    """UTF-8, UTF-16 or UTF-32, or else `code_page`, with any line ends.
+
+    `label` is the file's name in messages. With a `code_page`, they point to the `encoding` setting.
+    """
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_FILE_SIZE + 1)
@@ -26,15 +29,27 @@ def read_text(path: Path, label: str) -> str:
             f"{label}: is larger than {MAX_FILE_SIZE // 2**20} MiB. Split it into several files."
         )
     encoding = _encoding_of(raw)
+    is_unmarked = encoding == "utf-8" and not raw.startswith(codecs.BOM_UTF8)
+    advice = "Save the file as UTF-8."
+    # Valid UTF-8 is all but never an accident, so a file that is saved anew needs no change of setting.
+    if code_page and is_unmarked and not _is_utf8(raw):
+        encoding = code_page
+        advice = "Save the file as UTF-8, or set `encoding` to its code page, such as cp1252, cp1251 or gbk."
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:
         line = raw[: error.start].decode(encoding, "replace").count("\n") + 1
-        raise ConfigError(
-            f"{label}:{line}: this line is not valid {encoding}. Save the file as UTF-8."
-        ) from None
+        raise ConfigError(f"{label}:{line}: this line is not valid {encoding}. {advice}") from None
     # The last character is what DOS tools leave at the end of a file.
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+
+
+def _is_utf8(raw: bytes) -> bool:
+    try:
+        raw.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def _encoding_of(raw: bytes) -> str:

@@ -4,14 +4,16 @@ import json
 import logging
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 from gateway import ConfigNode, Context, did_you_mean, quoted
 
 from ..prompts.passes import SURROUNDINGS, Surroundings
+from .blocks import BLOCK_KEYS, check_blocks
 from .config import TemplateEntry, TemplateFile, TemplatesConfig
 from .go import GoSyntax
 from .placeholders import compile_placeholders
-from .rendering import Fields, Syntax, Template, compile_fields
+from .rendering import Syntax, Template, compile_fields
 from .versions import VersionedTemplates
 
 logger = logging.getLogger("promptway")
@@ -23,7 +25,11 @@ Key = tuple[str, int]
 
 
 def load_templates(config: TemplatesConfig, context: Context) -> VersionedTemplates:
-    loader = _Loader(config.strict, lambda: context.shared.get(SURROUNDINGS, Surroundings)())
+    loader = _Loader(
+        config.strict,
+        lambda: context.shared.get(SURROUNDINGS, Surroundings)(),
+        has_blocks="blocks" in context.shared,  # plugins are built in the order of their names
+    )
     for path in _files(config, context):
         node = context.read_yaml(path)
         if isinstance(node.value, list):
@@ -54,7 +60,8 @@ def _files(config: TemplatesConfig, context: Context) -> Iterator[Path]:
 
 
 class _Loader:
-    def __init__(self, strict: bool, surroundings: Callable[[], Surroundings]) -> None:
+    def __init__(self, strict: bool, surroundings: Callable[[], Surroundings], *, has_blocks: bool) -> None:
+        self._has_blocks = has_blocks
         self._surroundings = surroundings
         self._strict = strict
         self._entries: dict[Key, tuple[TemplateEntry, ConfigNode]] = {}
@@ -101,9 +108,19 @@ class _Loader:
                 if len(children) >= MAX_EXTENDS:
                     raise node["extends"].fault(f"`extends` goes more than {MAX_EXTENDS} templates deep.")
                 parent = self._template(parent_key, (*children, key))
-            fields = self._fields(entry, node["template"])
-            self._compiled[key] = Template(entry, fields, parent, self._surroundings, strict=self._strict)
+            self._compiled[key] = self._build(entry, node["template"], parent)
         return self._compiled[key]
+
+    def _build(self, entry: TemplateEntry, node: ConfigNode, parent: Template | None) -> Template:
+        body = self._body(entry, node)
+        block_fields = {key: body[key] for key in BLOCK_KEYS if key in body}
+        if parent:
+            block_fields = parent.block_fields | block_fields
+        if "blocks" in block_fields:
+            check_blocks(block_fields, node, plugin_is_on=self._has_blocks)
+            body = {key: value for key, value in body.items() if key not in BLOCK_KEYS}
+        fields = compile_fields(body, node, self._syntaxes[entry.syntax])
+        return Template(entry, fields, parent, self._surroundings, block_fields, strict=self._strict)
 
     def _parent_of(self, entry: TemplateEntry, node: ConfigNode) -> Key:
         name, at, version = str(entry.extends).partition("@")
@@ -113,7 +130,7 @@ class _Loader:
             raise node.fault(f"there is no template {quoted(str(entry.extends))}.{hint}")
         return key
 
-    def _fields(self, entry: TemplateEntry, node: ConfigNode) -> Fields:
+    def _body(self, entry: TemplateEntry, node: ConfigNode) -> dict[str, Any]:
         body = node.value
         if body is None and entry.extends is not None:
             body = {}
@@ -127,7 +144,7 @@ class _Loader:
         for index, message in enumerate(messages):
             if isinstance(message.get("content"), dict):
                 raise node["messages"][index]["content"].fault('quote it, like content: "{{question}}"')
-        return compile_fields(body, node, self._syntaxes[entry.syntax])
+        return body
 
 
 def _json_object_in(text: str) -> object:

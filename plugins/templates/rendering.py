@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from copy import deepcopy
 from typing import Any, Protocol
 
 from gateway import ConfigNode, GatewayError, quoted
@@ -71,6 +72,7 @@ class Template:
         fields: Fields,
         parent: "Template | None",
         surroundings: Callable[[], Surroundings],
+        block_fields: dict[str, Any],
         *,
         strict: bool,
     ) -> None:
@@ -84,6 +86,9 @@ class Template:
         self.parameters: dict[str, Any] = {**(parent.parameters if parent else {}), **entry.parameters}
         self.parameter_types = {name: each.type for name, each in self.parameters.items() if each.type}
         self._fields: Fields = _extend(parent._fields, fields) if parent else fields
+        self.block_fields = block_fields  # as written, the inherited ones too
+        if "blocks" in block_fields:
+            self._fields = {key: part for key, part in self._fields.items() if key not in block_fields}
 
     async def render(self, properties: dict[str, Any]) -> dict[str, Any]:
         if self._is_plain:
@@ -103,6 +108,8 @@ class Template:
             names = list(dict.fromkeys(rendering.missing))
             noun = "property" if len(names) == 1 else "properties"
             raise rendering.refusal(f"needs the {noun} {', '.join(map(quoted, names))}", "missing_property")
+        if "blocks" in self.block_fields:
+            body |= deepcopy(self.block_fields) | {"lead": rendering.values}
         return body
 
     def is_optional(self, name: str) -> bool:

@@ -1,0 +1,46 @@
+"""Prompts put together from blocks: plain text, references to a table, and macros."""
+
+from collections.abc import Sequence
+
+from starlette.requests import Request
+from starlette.routing import BaseRoute
+
+from gateway import Call, CallerRoute, Context, Next, Plugin, Reply, Stage
+
+from .config import BlocksConfig
+from .placement import placement_for
+from .request import FIELDS, options_in
+from .resolver import SEPARATOR, Resolver
+from .tables import RedisTable, open_tables
+
+__all__ = ["Blocks", "Resolver"]
+
+
+class Blocks(Plugin):
+    Config = BlocksConfig
+    stage = Stage.PROMPTS + 1  # a template may be made of blocks
+
+    def __init__(self, config: BlocksConfig, context: Context) -> None:
+        super().__init__(config, context)
+        self._tables = open_tables(config, context)
+        self._resolver = context.shared["blocks"] = Resolver(self._tables, config.bot, strict=config.strict)
+
+    def routes(self) -> Sequence[BaseRoute]:
+        return [CallerRoute("/api/blocks", self._show, ["POST"])]
+
+    async def start(self) -> None:
+        for store in {table.store for table in self._tables.values() if isinstance(table, RedisTable)}:
+            await store.connect()
+
+    async def handle(self, call: Call, proceed: Next) -> Reply:
+        if "blocks" not in call.body:
+            return await proceed(call)
+        given = {key: call.body.pop(key) for key in FIELDS if key in call.body}
+        if given["blocks"] is not None:
+            place = placement_for(call.endpoint)
+            place(call, await self._resolver.build_blocks(given["blocks"], **options_in(given)))
+        return await proceed(call)
+
+    async def _show(self, call: Call, request: Request) -> Reply:
+        built = await self._resolver.build_blocks(call.body.get("blocks"), **options_in(call.body))
+        return Reply.from_json({**built, "text": SEPARATOR.join(built["all"])})
