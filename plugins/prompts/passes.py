@@ -7,6 +7,7 @@ a pass needs nothing more. So independent calls overlap, and none is made on a g
 
 import asyncio
 import json
+import logging
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -24,6 +25,8 @@ from .gotemplate import (
     TemplateSyntaxError,
 )
 
+logger = logging.getLogger("promptway")
+
 T = TypeVar("T")
 
 SURROUNDINGS = "surroundings"  # in `context.shared`: a function that gives the current ones
@@ -32,7 +35,7 @@ MAX_CHARACTERS = 64 * 2**20
 
 _ON_THE_LOOP = 0.002  # a pass that takes longer starts again in a thread
 _BETWEEN_YIELDS = 0.0005
-_threads = ThreadPoolExecutor(2, "promptway-render")
+_threads = ThreadPoolExecutor(16, "promptway-render")
 
 
 class Tool(Protocol):
@@ -131,15 +134,17 @@ async def render_in_passes(name: str, surroundings: Surroundings, render: Callab
             if not current.wanted:
                 return output
             for key, (tool, arguments) in current.wanted.items():
-                running[key] = running.get(key) or asyncio.create_task(tool.call(arguments))
+                running[key] = running.get(key) or asyncio.create_task(tool.call(arguments), name=tool.id)
             wait = deadline - time.monotonic()
-            if not (await asyncio.wait(running.values(), timeout=wait, return_when=asyncio.FIRST_COMPLETED))[
-                0
-            ]:
+            done, _ = await asyncio.wait(running.values(), timeout=wait, return_when=asyncio.FIRST_COMPLETED)
+            if not done:
                 raise TimeoutError
             results.update({key: running.pop(key).result() for key in list(running) if running[key].done()})
     except TimeoutError:
         message = f"The prompt {quoted(name)} took more than {surroundings.timeout * 1000:g} ms to render."
+        if awaited := sorted({quoted(task.get_name()) for task in running.values()}):
+            message += f" It was waiting for the tool {', '.join(awaited)}."
+        logger.warning("%s", message)
         raise GatewayError(503, message, code="render_timeout") from None
     except TemplateFault as fault:
         raise refusal(name, fault) from None

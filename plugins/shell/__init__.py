@@ -29,7 +29,7 @@ class Shell(Plugin):
         return stand_in_for_templates(self.context)
 
     def routes(self) -> Sequence[BaseRoute]:
-        return Routes(lambda: self._sources.registry, self.context).all()
+        return Routes(self._sources, self.context).all()
 
     async def start(self) -> None:
         if self._sources.mirror:

@@ -21,6 +21,7 @@ class Mirror:
 
     def __init__(self, store: RedisStore, prefixes: Prefixes) -> None:
         self.values: Values = {}
+        self.has_read = False
         self._store = store
         self._prefixes = {kind: str(getattr(prefixes, kind)) for kind in KINDS}
         self._longest_first = sorted(
@@ -44,7 +45,7 @@ class Mirror:
                 await asyncio.sleep(0)
             if len(values) > MAX_ENTRIES:
                 raise ValueError(f"Redis holds more than {MAX_ENTRIES:,} entries")
-        self.values = values
+        self.values, self.has_read = values, True
 
     async def write(self, values: Mapping[tuple[str, str], bytes], ttl: float | None) -> None:
         async def write_batch(client: Any) -> None:

@@ -61,11 +61,12 @@ class ShellPrompt:
 
     async def fill(self, variables: dict[str, Any]) -> Rendered:
         """Its text, or its messages."""
-        values = self._parameters.applied_to(variables, self.id, strict=self._is_strict)
         surroundings = self._surroundings()
-        data = surroundings.data(values)
 
         def one_pass(current: Pass) -> Rendered:
+            values = self._parameters.applied_to(variables, self.id, current.step, strict=self._is_strict)
+            data = surroundings.data(values)
+
             def fill(text: str) -> str:
                 if len(text) > 20_000:
                     current.move_to_thread()  # it may have to be compiled first

@@ -71,6 +71,11 @@ class Registry(Surroundings):
         self.prompts: dict[str, ShellPrompt] = {}
         self.withheld: dict[str, str] = {}  # prompts whose extension lacks a dependency, and why
         self.notes: list[str] = []
+        self.notes += [
+            f"The tool {quoted(name)} cannot be called: {quoted(winner.id)} has the same function name."
+            for name, tool in tools.items()
+            if (winner := self.tools[re.sub(r"\W", "_", name)]) is not tool
+        ]
         self._admit_extensions(entries["extensions"])
         self.prompts |= entries["templates"]
 

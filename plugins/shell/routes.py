@@ -6,19 +6,20 @@ from typing import Any
 from starlette.requests import Request
 from starlette.routing import BaseRoute
 
-from gateway import Call, CallerRoute, Context, GatewayError, Reply, did_you_mean, quoted
+from gateway import Call, CallerRoute, Context, GatewayError, Reply, StoreUnavailable, did_you_mean, quoted
 
 from ..prompts.calls import CHOSEN_PROMPT
 from .prompts import ShellPrompt
 from .registry import Registry, id_of
+from .sources import Sources
 
 # The second is where the original's command-line client looks.
 _BASES = ("/api", "/ai-prompt-shell/api/v1")
 
 
 class Routes:
-    def __init__(self, current: Callable[[], Registry], context: Context) -> None:
-        self._current = current
+    def __init__(self, sources: Sources, context: Context) -> None:
+        self._sources = sources
         self._context = context
 
     def all(self) -> list[BaseRoute]:
@@ -40,10 +41,17 @@ class Routes:
             for method, path, handler in table
         ]
 
+    def _current(self) -> Registry:
+        """To list it, or to say what it lacks, Redis must have been read once."""
+        if not self._sources.is_complete:
+            raise StoreUnavailable
+        return self._sources.registry
+
     def _prompt(self, request: Request) -> ShellPrompt:
-        name, registry = id_of(request.path_params["id"]), self._current()
-        if name in registry.prompts:
-            return registry.prompts[name]
+        name = id_of(request.path_params["id"])
+        if prompt := self._sources.registry.prompts.get(name):
+            return prompt
+        registry = self._current()
         if name in registry.withheld:
             raise GatewayError(404, f"The prompt {quoted(name)} is off: {registry.withheld[name]}.")
         raise GatewayError(404, f"There is no prompt {quoted(name)}.{did_you_mean(name, registry.prompts)}")

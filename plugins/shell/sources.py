@@ -40,6 +40,7 @@ class Sources:
         self._made: dict[tuple[str, str], tuple[bytes | None, Any]] = {}
         self._unchecked: list[tuple[str, str, Any]] = []
         self._is_overfull = False
+        self.is_complete = False
         self.registry = Registry(self._written, config)
         if not self.mirror:
             self._report_notes([])
@@ -63,13 +64,15 @@ class Sources:
                 yield kind, id_of(key), value, entry
 
     async def refresh(self) -> None:
-        if self.mirror is not None:
-            await self._follow(self.mirror)
-        for tool in self.registry.entries["tools"].values():
-            if tool.is_cold:
-                await tool.get_ready()
+        noted = self.registry.notes
+        registry = await self._follow(self.mirror) if self.mirror else self.registry
+        for tool in registry.entries["tools"].values():
+            await tool.get_ready()
+        self.registry = registry
+        self.is_complete = self.mirror is None or self.mirror.has_read
+        self._report_notes(noted)
 
-    async def _follow(self, mirror: Mirror) -> None:
+    async def _follow(self, mirror: Mirror) -> Registry:
         try:
             await mirror.read()
         except StoreUnavailable:
@@ -78,9 +81,7 @@ class Sources:
             if not self._is_overfull:
                 logger.error("The shell keeps its last registry: %s.", error)
             self._is_overfull = True
-        noted = self.registry.notes
-        self.registry = await asyncio.to_thread(self._build, mirror.values)
-        self._report_notes(noted)
+        return await asyncio.to_thread(self._build, mirror.values)
 
     async def keep_up(self) -> None:
         while self.mirror is not None:

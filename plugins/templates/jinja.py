@@ -10,7 +10,6 @@ from jinja2 import nodes
 from gateway import ConfigNode, GatewayError, did_you_mean, quoted
 
 from ..prompts.gotemplate import TemplateFault
-from ..prompts.passes import Pass
 from .jinja_tools import Postponed, tool_function
 from .rendering import Rendering
 from .sandbox import CURRENT, Missing, Sandbox, meter
@@ -80,7 +79,7 @@ class JinjaText:
     def fill(self, rendering: Rendering) -> str:
         token = CURRENT.set(rendering)
         try:
-            return self._template.render(rendering.values | self._from_surroundings(rendering.current_pass))
+            return self._template.render(rendering.values | self._from_surroundings(rendering))
         except Postponed:
             return ""
         except (GatewayError, TemplateFault, TimeoutError):
@@ -92,13 +91,14 @@ class JinjaText:
         finally:
             CURRENT.reset(token)
 
-    def _from_surroundings(self, current: Pass) -> dict[str, Any]:
+    def _from_surroundings(self, rendering: Rendering) -> dict[str, Any]:
         """Only what the text names, so that a render costs the same however large the registry is."""
+        current = rendering.current_pass
         shared, found = current.surroundings.variables, {}
         for name in itertools.chain(*self._names):
             if name in shared:
                 found[name] = shared[name]
-            elif current.has_tool(name):
+            elif current.has_tool(name) and name not in rendering.values:
                 found[name] = tool_function(current, name)
         return found
 

@@ -284,3 +284,23 @@ def test_a_faulty_file_publishes_nothing(store, tmp_path):
 def test_faults_in_yaml_are_found_at_load(config, words):
     with pytest.raises(ConfigError, match=words):
         create_app({"plugins": {"shell": config}})
+
+
+def test_parameters_as_a_whole_json_schema(serve):
+    item = {"type": "object", "required": ["a"]}
+    parameters = {
+        "$defs": {"Item": item},
+        "properties": {"one": item, "many": {"items": {"$ref": "#/$defs/Item"}, "uniqueItems": True}},
+    }
+    gateway = serve(templates={"p": {"prompt": "ok", "parameters": parameters}}, render_timeout="20s")
+    assert rendered(gateway, "p", many=[{"a": number} for number in range(5000)]) == "ok"
+    for values in ({"one": {}}, {"many": [{}]}, {"many": [{"a": 1, "b": 2}, {"b": 2, "a": 1}]}):
+        assert render(gateway, "p", **values).status_code == 400
+
+
+@pytest.mark.parametrize("store", ["redis"], indirect=True)
+def test_nothing_is_called_missing_before_redis_has_been_read(serve, store):
+    with store.frozen():
+        gateway = serve(redis=store.url, templates=texts(own="here"))
+        assert (render(gateway, "other").status_code, rendered(gateway, "own")) == (503, "here")
+    wait_until(lambda: render(gateway, "other").status_code == 404)

@@ -171,9 +171,10 @@ def test_defaults_and_invalid_arguments(say, provider):
     assert not provider.turns
 
 
-def test_a_slow_tool_is_a_503_and_is_hung_up_on(say, provider):
+def test_a_slow_tool_is_a_503_and_is_hung_up_on(say, provider, caplog):
     provider.script = lambda turn: turn.hang()
     say('{{up "a"}}', status=503, render_timeout="500ms")
+    assert "waiting for the tool 'up'" in caplog.text
     assert provider.last.client_left.wait(10)
 
 
@@ -189,6 +190,10 @@ def mcp_url(cleanup):
     @tools.tool()
     def add(a: int, b: int) -> int:
         return a + b
+
+    @tools.tool()
+    def echo(name: str) -> dict[str, str]:
+        return {"result": name}
 
     @tools.tool()
     def profile(name: str) -> dict[str, str]:
@@ -207,10 +212,12 @@ def test_mcp(say, mcp_url):
     tools = {
         "mcp.calc.add": {"type": "mcp", "url": mcp_url, "parameters": taking("a", "b")},
         "who": {"type": "mcp", "mcp": {"url": mcp_url, "tool": "profile"}, "parameters": taking("name")},
+        "echo": {"type": "mcp", "url": mcp_url, "parameters": taking("name")},
         "absent": {"type": "mcp", "url": mcp_url, "default": "none"},
     }
-    text = '{{mcp_calc_add 2 3}} {{(who "a").name}} {{absent}} [{{who "too large for the limit"}}]'
-    assert say(text, tools=tools, max_tool_reply=10_000) == "5 a none []"
+    text = '{{mcp_calc_add 2 3}} {{(who "a").name}} {{(echo "e").result}} {{absent}} '
+    text += '[{{who "too large for the limit"}}]'
+    assert say(text, tools=tools, max_tool_reply=10_000) == "5 a e none []"
 
 
 @pytest.fixture
@@ -224,7 +231,7 @@ def grpc_address(cleanup):
     pool, proto = descriptor_pool.DescriptorPool(), descriptor_pb2.FileDescriptorProto
     types = [
         message("Ask", the_text="TYPE_STRING", times="TYPE_INT32"),
-        message("Told", the_text="TYPE_STRING", n="TYPE_INT32"),
+        message("Told", the_text="TYPE_STRING", n="TYPE_INT64"),
     ]
     service = {
         "name": "Echo",
@@ -271,7 +278,26 @@ def test_grpc(say, grpc_address, caplog):
         },
         "c": {"type": "grpc", "url": grpc_address, "method": "demo.Echo/Absent"},
     }
-    text = '{{a "x" 2}} {{(b "y" 3).the_text}} [{{c}}{{a "x" "many"}}{{a "x" 99999}}]'
+    text = (
+        '{{a "x" 2}} {{(b "y" 3).the_text}}{{if (b "y" 3).n}}!{{end}} [{{c}}{{a "x" "many"}}{{a "x" 99999}}]'
+    )
     assert say(text, tools=tools, max_tool_reply=10_000) == "map[n:0 the_text:xx] yyy []"
     for reason in ("no such method", "does not fit", "RESOURCE_EXHAUSTED"):
         assert reason in caplog.text
+
+
+def test_an_empty_answer_has_empty_fields(say, provider):
+    provider.script = lambda turn: turn.send(b"null")
+    assert say('<{{(up "a").out}}>') == "<>"
+
+
+def test_secrets_in_paths_and_defaults_stay_hidden(say, caplog):
+    hook = {"url": "http://localhost/hook/hidden0123456789ab?hidden", "author": "ann"}
+    say("x", tools={"a.b_c": {**hook, "parameters": taking(api_key={"default": "hidden"})}, "a_b.c": hook})
+    shown = say.gateway.http.get("/api/tools/a.b_c").text
+    assert ("hidden" in shown, "ann" in shown) == (False, True)
+    assert "has the same function name" in caplog.text
+
+
+def test_a_tool_does_not_hide_a_property(say):
+    assert say("{{ q }}", "jinja", tools={"q": {"url": "http://localhost/q"}}) == "why"

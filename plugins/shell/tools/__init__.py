@@ -5,7 +5,7 @@ import importlib
 import importlib.util
 import logging
 import re
-import sys
+from types import ModuleType
 from typing import Any
 
 import httpx
@@ -22,8 +22,13 @@ logger = logging.getLogger("promptway")
 
 # Each is a module here with `async def call(endpoint, arguments)`, and the packages that it needs.
 _PROTOCOLS = {"restful": (), "mcp": ("mcp",), "grpc": ("grpc", "grpc_reflection")}
-_SECRET = re.compile(r"auth|key|token|secret|cookie|passw|credential|headers|metadata", re.IGNORECASE)
+_SECRET = re.compile(
+    r"auth(?!ors?$)|key|token|secret|cookie|passw|credential|headers|metadata", re.IGNORECASE
+)
+_LONG_ID = re.compile(r"(?<=[^/]/)(?=[\w:-]*\d)[\w:-]{16,}")  # as webhooks carry their secret
 _TIMEOUT = TypeAdapter[float](Timeout)
+
+_loaded: dict[str, ModuleType] = {}
 
 
 class RegisteredTool:
@@ -52,22 +57,21 @@ class RegisteredTool:
                 "write its `timeout` like 300ms" if isinstance(error, ValidationError) else str(error)
             )
 
-    @property
-    def is_cold(self) -> bool:
-        return self.fault is None and f"{__name__}.{self._protocol}" not in sys.modules
-
     async def get_ready(self) -> None:
         """Some protocols take a second to import, which no render has to spare."""
-        await asyncio.to_thread(importlib.import_module, f"{__name__}.{self._protocol}")
+        if self.fault is None and self._protocol not in _loaded:
+            module = f"{__name__}.{self._protocol}"
+            _loaded[self._protocol] = await asyncio.to_thread(importlib.import_module, module)
 
     async def call(self, arguments: list[Any]) -> Any:
         try:
             if self._endpoint is None:
                 raise ToolFailure(self.fault)
-            named = self._named(arguments)
-            protocol = importlib.import_module(f"{__name__}.{self._protocol}")
+            await self.get_ready()
             async with asyncio.timeout(self._timeout):
-                return await protocol.call(self._endpoint, named)
+                named = await asyncio.to_thread(self._named, arguments)
+                result = await _loaded[self._protocol].call(self._endpoint, named)
+            return EMPTY if result in (None, "") else result
         except Exception as error:
             logger.warning("The tool %s failed: %s.", quoted(self.id), self._explain(error))
             return self._default()
@@ -76,7 +80,8 @@ class RegisteredTool:
         """Its definition without credentials."""
         schemas = ("parameters", "returns")
         return {
-            key: value if key in schemas else _hidden(key, value) for key, value in self._definition.items()
+            key: _without_secret_values(value) if key in schemas else _hidden(key, value)
+            for key, value in self._definition.items()
         }
 
     def _check_protocol(self) -> None:
@@ -143,5 +148,18 @@ def _hidden(key: str, value: Any, *, inside_secret: bool = False) -> Any:
     if is_secret:
         return "***"
     if isinstance(value, str) and key.lower().endswith("url"):
-        return re.sub(r"(?<==)[^&]+", "***", re.sub(r"^(\w+://)?[^?]*@", r"\1***@", value))
+        place, mark, query = re.sub(r"^(\w+://)?[^?]*@", r"\1***@", value).partition("?")
+        return _LONG_ID.sub("***", place) + mark + re.sub(r"([^&=]*=)?[^&]+", r"\1***", query)
     return value
+
+
+def _without_secret_values(schema: Any, is_secret: bool = False) -> Any:
+    """A default is sent to the tool, so that of an `api_key` is a credential."""
+    if not isinstance(schema, dict):
+        return schema
+    return {
+        key: "***"
+        if is_secret and key in ("default", "const", "enum", "examples")
+        else _without_secret_values(inner, is_secret or _SECRET.search(key) is not None)
+        for key, inner in schema.items()
+    }

@@ -6,6 +6,7 @@ import grpc
 from google.protobuf import descriptor_pb2, descriptor_pool, json_format, message_factory
 from grpc_reflection.v1alpha import reflection_pb2
 
+from ...prompts.gotemplate import EMPTY
 from .endpoint import Endpoint, ToolFailure, port_of
 
 _MOST_FILES = 200
@@ -37,9 +38,35 @@ async def call(endpoint: Endpoint, arguments: Any) -> Any:
             raise ToolFailure("its input does not fit the method's request message") from None
         raise ToolFailure(f"it answered {error.code().name}") from None
     endpoint.learnt["method"] = method
-    return json_format.MessageToDict(
+    shown = json_format.MessageToDict(
         reply, preserving_proto_field_name=True, always_print_fields_with_no_presence=True
     )
+    return _for_templates(shown, method.output_type)
+
+
+def _for_templates(shown: Any, kind: Any) -> Any:
+    """Protobuf's JSON writes 64-bit numbers as text and leaves unset fields out. A condition needs both."""
+    if kind.full_name.startswith("google.protobuf."):
+        return int(shown) if kind.name.endswith("Int64Value") else shown
+    return {field.name: _field_value(shown.get(field.name), field) for field in kind.fields}
+
+
+def _field_value(shown: Any, field: Any) -> Any:
+    if shown is None:
+        return EMPTY
+    if field.message_type and field.message_type.GetOptions().map_entry:
+        return {
+            key: _one_value(each, field.message_type.fields_by_name["value"]) for key, each in shown.items()
+        }
+    return (
+        [_one_value(each, field) for each in shown] if isinstance(shown, list) else _one_value(shown, field)
+    )
+
+
+def _one_value(shown: Any, field: Any) -> Any:
+    if field.message_type:
+        return _for_templates(shown, field.message_type)
+    return int(shown) if field.cpp_type in (field.CPPTYPE_INT64, field.CPPTYPE_UINT64) else shown
 
 
 async def _describe(channel: Any, written: str, metadata: Any) -> Any:

@@ -26,15 +26,16 @@ async def call(endpoint: Endpoint, arguments: Any) -> Any:
         result = await client.call_tool(endpoint.method, arguments)
     if result.is_error:
         raise ToolFailure("its server reported an error")
-    structured = result.structured_content
-    if structured is not None:
-        # Servers wrap a value that is no object, since structured content has to be one.
-        return (
-            structured["result"]
-            if isinstance(structured, dict) and structured.keys() == {"result"}
-            else structured
-        )
     text = "\n".join(part.text for part in result.content if part.type == "text")
+    said, structured = _parsed(text), result.structured_content
+    if structured is None:
+        return said
+    # Servers wrap a value that is no object, since structured content has to be one. The text is not wrapped.
+    is_wrapped = isinstance(structured, dict) and structured.keys() == {"result"} and said != structured
+    return structured["result"] if is_wrapped else structured
+
+
+def _parsed(text: str) -> Any:
     try:
         return load_json(text) if text.startswith(("{", "[")) else text
     except ValueError:
