@@ -51,9 +51,8 @@ def _owner(call: Call, scope: str) -> list[str]:
 
 def _is_about_wording(call: Call, messages: list[Any]) -> bool:
     """Under "translate this" or "fix the grammar", every character of the text counts."""
-    earlier = [
-        message for message in messages[: None if call.template else -1] if message.get("role") != "assistant"
-    ]
+    asked_at = None if call.template else len(messages) - 1 - call.framing[1]
+    earlier = [each for at, each in enumerate(messages) if at != asked_at and each.get("role") != "assistant"]
     return any(
         asks_about_wording(text[:MAX_TEXT])
         for message in earlier[:4] + earlier[4:][-4:]
