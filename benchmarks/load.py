@@ -24,11 +24,12 @@ class Result:
     with_header: int
 
 
-def request(path: str, body: Mapping[str, Any], headers: Mapping[str, str] | None = None) -> bytes:
-    content = json.dumps(body).encode()
+def request(path: str, body: Mapping[str, Any] | None, headers: Mapping[str, str] | None = None) -> bytes:
+    """A GET if it has no body."""
+    method, content = ("GET", b"") if body is None else ("POST", json.dumps(body).encode())
     fields = {"host": "localhost", "content-type": "application/json", "content-length": len(content)}
     lines = "".join(f"{name}: {value}\r\n" for name, value in {**fields, **(headers or {})}.items())
-    return f"POST {path} HTTP/1.1\r\n{lines}\r\n".encode() + content
+    return f"{method} {path} HTTP/1.1\r\n{lines}\r\n".encode() + content
 
 
 def run_load(

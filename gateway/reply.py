@@ -81,6 +81,11 @@ class Reply:
             if (after := jsonio.dumps(self.json)) != before:
                 self._body = after
 
+    def show(self, value: Any) -> None:
+        """For a `CallerRoute`: the client gets `value` as JSON, while `on_end` still gets the answer."""
+        self._json, self._body = self.json, jsonio.dumps(value)
+        self.headers["content-type"] = "application/json"
+
     async def first_content(self) -> "Reply":
         """Waits until a stream has real content. This is the commit point: until then, nothing has left.
 

@@ -26,9 +26,9 @@ from ..wire.dialects import ENDPOINTS
 from .admin import IS_LOCAL, check_admin
 from .body import parse_body, read_body
 from .browsers import check_origin
-from .exchange import Envelope, Exchange
+from .exchange import Exchange
 from .models import ModelList
-from .routes import SERVE_CALL, Handler
+from .routes import SERVE_CALL, Endpoint, Handler
 
 # These reach everything that the provider's account holds, whoever put it there.
 _ACCOUNT_WIDE = frozenset(
@@ -91,9 +91,7 @@ class Front:
             else:
                 await Exchange(*routed, self._config.heartbeat, receive, send).run()
 
-    async def _serve_plugin_call(
-        self, handler: Handler, errors: Envelope | None, scope: Scope, receive: Receive, send: Send
-    ) -> None:
+    async def _serve_plugin_call(self, route: Endpoint, scope: Scope, receive: Receive, send: Send) -> None:
         headers, body, refusal = header_dict(scope["headers"]), {}, None
         try:
             if raw := await read_body(receive, headers, self._config.max_body_size):
@@ -101,14 +99,25 @@ class Front:
         except GatewayError as error:
             refusal = error
 
-        async def handle(call: Call) -> Reply:
+        is_admitted = False
+
+        async def handle(call: Call, handler: Handler = route.handler) -> Reply:
+            nonlocal is_admitted
+            is_admitted = True
             return Reply.from_error(refusal) if refusal else await handler(call, Request(scope))
+
+        async def guarded(call: Call) -> Reply:
+            try:
+                return await self._chain.ending_in(handle, _FOR_AUTH_ONLY)(call)
+            except GatewayError as error:
+                if is_admitted or error.status != 401 or route.strangers is None:
+                    raise
+            return await handle(call, route.strangers)
 
         # The route's pattern, not its path, since the path may name something private.
         endpoint = scope["route"].path.strip("/")
         call = Call(endpoint, body, headers, self._upstreams.router, method=scope["method"])
-        guarded = self._chain.ending_in(handle, _FOR_AUTH_ONLY)
-        await Exchange(call, guarded, self._config.heartbeat, receive, send, errors).run()
+        await Exchange(call, guarded, self._config.heartbeat, receive, send, route.errors).run()
 
     async def _route(
         self, endpoint: str, headers: dict[str, str], scope: Scope, receive: Receive

@@ -1,6 +1,7 @@
 """For the routes that plugins add."""
 
 from collections.abc import Awaitable, Callable, Collection
+from dataclasses import dataclass
 
 from starlette.requests import Request
 from starlette.routing import Route
@@ -29,18 +30,23 @@ class CallerRoute(Route):
         methods: Collection[str] = ("GET",),
         *,
         errors: Envelope | None = None,
+        strangers: Handler | None = None,
     ) -> None:
-        """`errors` makes the body of another API's error from a status and an OpenAI error object."""
-        super().__init__(path, _Endpoint(handler, errors), methods=methods)
+        """`errors` makes the body of another API's error from a status and an OpenAI error object.
+
+        `strangers` answers those whom the chain refuses with 401. It must not call a model.
+        """
+        super().__init__(path, Endpoint(handler, errors, strangers), methods=methods)
 
 
-class _Endpoint:
-    def __init__(self, handler: Handler, errors: Envelope | None) -> None:
-        self._handler = handler
-        self._errors = errors
+@dataclass(frozen=True, slots=True)
+class Endpoint:
+    handler: Handler
+    errors: Envelope | None
+    strangers: Handler | None
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        await scope[SERVE_CALL](self._handler, self._errors, scope, receive, send)
+        await scope[SERVE_CALL](self, scope, receive, send)
 
 
 async def read_json(request: Request, model: type[S]) -> S:
