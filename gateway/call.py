@@ -63,6 +63,22 @@ class Attempt:
     fault: Literal["connection", "timeout"] | None = None
     retry_after: float | None = None
     has_spare_key: bool = False  # the key was refused, and the provider has another to try
+    _key_id: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class SentMessages:
+    """A call that came as Messages, and how it looked as a chat before any filter."""
+
+    body: Json
+    as_chat: bytes
+
+    @classmethod
+    def of(cls, body: Json, chat: Json) -> "SentMessages":
+        return cls(body, jsonio.dumps({**chat, "model": None}))
+
+    def is_unchanged(self, chat: Json) -> bool:
+        return self.of(self.body, chat).as_chat == self.as_chat
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,6 +90,7 @@ class Payload:
     canonical: bytes | None = None  # how the parsed body encodes while no filter has changed it
     form: Form | None = None
     opaque: bool = False
+    messages: SentMessages | None = None
 
 
 class Call:
@@ -112,6 +129,7 @@ class Call:
         self._router = router
         self._payload = payload or Payload()
         self._provider = provider
+        self._holder: tuple[str, str] | None = None  # the provider and key with the state that it refers to
         self._upstream_is_streaming = False
         self._end_callbacks: list[Callable[[Outcome], Awaitable[object]]] = []
         self._closers: list[Callable[[], Awaitable[object]]] = []
@@ -147,7 +165,12 @@ class Call:
             return [Target(self._provider, "")]
         model = self.model
         if targets := self._router.targets_for(model):
-            return targets[:1] if self._dialect().is_pinned() else targets
+            if self._holder is None:
+                return targets[:1] if self._dialect().is_pinned() else targets
+            if held := [target for target in targets if target.provider == self._holder[0]]:
+                return held
+            message = f"The model {quoted(model)} is not served by the provider that holds this call's state."
+            raise GatewayError(400, message, code="state_held_elsewhere", param="model")
         if not model:
             raise GatewayError(400, "The request must name a `model`.", code="missing_model", param="model")
         message = f"The model {quoted(model)} is not configured." + did_you_mean(model, self._router.names())

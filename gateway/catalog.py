@@ -53,4 +53,8 @@ class Catalog:
         return None
 
     async def list(self, call: Call) -> list[Prompt]:
-        return [prompt for source in self._sources for prompt in await source.list(call)]
+        by_id: dict[str, Prompt] = {}
+        for source in self._sources:
+            for prompt in await source.list(call):
+                by_id.setdefault(prompt.id, prompt)
+        return [*by_id.values()]

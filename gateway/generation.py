@@ -24,6 +24,7 @@ from .providers.upstreams import Upstreams
 from .reply import Reply
 from .store.addresses import Stores
 from .store.base import Store
+from .store.holdings import Holdings
 
 logger = logging.getLogger("promptway")
 
@@ -75,7 +76,10 @@ class Generation:
         if not process.only_plugin:
             self._check_address(authenticated)
         routes = [route for plugin in plugins for route in plugin.routes()]
-        front = Front(config, self.chain, self.upstreams, self.catalog, routes, authenticated=authenticated)
+        holdings = Holdings(self.stores.at(None, self.root["store"]))
+        front = Front(
+            config, self.chain, self.upstreams, self.catalog, holdings, routes, authenticated=authenticated
+        )
         self.app = front.app
         self.in_flight = 0
         self._started: list[Plugin] = []

@@ -23,6 +23,7 @@ class Reply:
         self.is_stand_in = False  # a 200 that covers for a failure, and so ends as "failed"
         self._body = body
         self._json = _UNPARSED
+        self._as_messages: bytes | None = None  # the body as Anthropic sent it, until it is edited
         self._stream: Stream | None = None
         self._close: Callable[[], Awaitable[object]] | None = None
 
@@ -79,7 +80,7 @@ class Reply:
             before = jsonio.dumps(self.json)
             change(self.json)
             if (after := jsonio.dumps(self.json)) != before:
-                self._body = after
+                self._body, self._as_messages = after, None
 
     def show(self, value: Any) -> None:
         """For a `CallerRoute`: the client gets `value` as JSON, while `on_end` still gets the answer."""

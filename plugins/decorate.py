@@ -11,6 +11,7 @@ from gateway import Call, ConfigNode, Context, GatewayError, Next, Plugin, Reply
 
 MAX_REPLACEMENTS = 100_000  # by one rule in one call
 
+_FIELDS = {"chat/completions": "messages", "responses": "input"}
 _REFERENCE = re.compile(r"\$(?:(\$)|(\w+)|\{(\w+)\})", re.ASCII)
 
 
@@ -53,12 +54,18 @@ class Decorate(Plugin):
         ]
 
     async def handle(self, call: Call, proceed: Next) -> Reply:
-        messages = call.body.get("messages")
-        if call.endpoint == "chat/completions" and isinstance(messages, list):
+        field = _FIELDS.get(call.endpoint, "")
+        messages = call.body.get(field) if field else None
+        if field == "input" and isinstance(messages, str):
+            messages = [{"role": "user", "content": messages}]
+        if isinstance(messages, list):
             messages = [*deepcopy(self.config.prepend), *messages, *deepcopy(self.config.append)]
+            instructions = {"role": "system", "content": call.body.get("instructions")}
             for rule, replacer in self._rules:
-                _apply(rule, replacer, messages)
-            call.body["messages"] = messages
+                _apply(rule, replacer, [instructions, *messages])
+            if instructions["content"]:
+                call.body["instructions"] = instructions["content"]
+            call.body[field] = messages
             before, after = call.framing
             call.framing = (before + len(self.config.prepend), after + len(self.config.append))
         return await proceed(call)

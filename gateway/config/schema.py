@@ -11,6 +11,11 @@ from .settings import Duration, Settings, Size, Strings
 
 Timeout = Annotated[Duration, Field(gt=0)]
 
+_EXAMPLES = {
+    "openai": "https://api.openai.com/v1",
+    "azure": "https://RESOURCE.openai.azure.com",
+    "anthropic": "https://api.anthropic.com/v1",
+}
 _HEADER_NAME = re.compile(r"[A-Za-z0-9!#$%&'*+.^_`|~-]+")
 _FRAMING_HEADERS = ("content-length", "content-encoding", "transfer-encoding", "connection")
 
@@ -46,8 +51,8 @@ def check_base_url(text: str) -> str:
         raise ValueError("write a full address, like https://api.openai.com/v1")
     if url.userinfo:
         raise ValueError("an address may not hold a password. Use `api_key` or `headers`")
-    if url.path.rstrip("/").endswith("/chat/completions"):
-        raise ValueError("leave out /chat/completions: the gateway adds each endpoint's path")
+    if url.path.rstrip("/").endswith(("/chat/completions", "/v1/messages")):
+        raise ValueError("leave out /chat/completions or /messages: the gateway adds each endpoint's path")
     return str(url)
 
 
@@ -82,13 +87,15 @@ def _origins(given: list[str]) -> list[str]:
 
 
 class ProviderConfig(Settings):
-    kind: Literal["openai", "echo"] = "openai"
+    kind: Literal["openai", "azure", "anthropic", "echo"] = "openai"
     base_url: Annotated[str, AfterValidator(check_base_url)] | None = None
     api_key: Annotated[Strings, AfterValidator(_keys)] = Field(default_factory=list, repr=False)
     headers: dict[
         Annotated[str, AfterValidator(_header_name)],
         Annotated[str, BeforeValidator(_not_decimal), AfterValidator(header_value)],
     ] = Field(default_factory=dict, repr=False)
+    api_version: str | None = None
+    default_max_tokens: Annotated[int, Field(gt=0)] = 4096
     ca_file: str | None = None
     stream_usage: bool = True
     timeout: Timeout = 600
@@ -97,9 +104,12 @@ class ProviderConfig(Settings):
     idle_timeout: Timeout = 300
 
     @model_validator(mode="after")
-    def _has_an_address(self) -> Self:
+    def _suits_its_kind(self) -> Self:
         if self.kind != "echo" and not self.base_url:
-            raise ValueError("`base_url` is required, like https://api.openai.com/v1")
+            raise ValueError(f"`base_url` is required, like {_EXAMPLES[self.kind]}")
+        for key, kind in (("api_version", "azure"), ("default_max_tokens", "anthropic")):
+            if key in self.model_fields_set and self.kind != kind:
+                raise ValueError(f"`{key}` goes with `kind: {kind}`")
         return self
 
 

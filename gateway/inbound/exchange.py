@@ -14,6 +14,7 @@ from ..logs import log_call, log_crash
 from ..plugin import Next
 from ..reply import SSE_HEADERS, Reply
 from ..wire import jsonio
+from ..wire.anthropic.answers import error_body, error_event
 from ..wire.dialects import Dialect
 from ..wire.faults import error_in
 from ..wire.sse import END, ERROR, HEARTBEAT, Event
@@ -118,7 +119,8 @@ class Exchange:
             if self._call._end_callbacks:
                 self._collect(batch)
             if not ends:
-                await self._write(b"".join([event.raw for event in batch]))
+                if data := b"".join([event.raw for event in batch]):
+                    await self._write(data)
                 continue
             self._last_bytes = b"".join([event.raw for event in batch])
             if ends[0].kind is ERROR and not stream.sse:
@@ -165,12 +167,14 @@ class Exchange:
             async for _ in reply._stream.batches:
                 pass  # lets the upstream's connection end cleanly, to be used again
         elif not self._head_sent:
-            if self._errors is not None and (error := reply.error):
+            if self._errors is not None and reply._body is not reply._as_messages and (error := reply.error):
                 reply = Reply(reply.status, jsonio.dumps(self._errors(reply.status, error)), reply.headers)
             await self._send_head(reply.status, {**reply.headers, "content-length": str(len(reply._body))})
             await self._write(reply._body, last=True)
         elif self._speaks_sse:
-            await self._write(self._dialect.error_event(error_in(reply.json)).raw, last=True)
+            error, is_messages = error_in(reply.json), self._call._payload.messages is not None
+            event = error_event(reply.status, error) if is_messages else self._dialect.error_event(error)
+            await self._write(event.raw, last=True)
         # Otherwise the server drops the connection, which is how a client learns that plain bytes were cut.
 
     async def _end_on_disconnect(self, scope: asyncio.Timeout) -> None:
@@ -194,6 +198,8 @@ class Exchange:
             await self._write(HEARTBEAT)
 
     async def _send_head(self, status: int, headers: Mapping[str, str]) -> None:
+        if self._errors is error_body:
+            headers = {"request-id": self._call.id, **headers}
         encoded = encode_headers({**headers, **self._call.reply_headers})
         self._head_sent = True
         await self._send({"type": "http.response.start", "status": status, "headers": encoded})

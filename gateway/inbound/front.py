@@ -1,5 +1,6 @@
 """The HTTP face of one configuration: which request goes where."""
 
+import re
 from collections.abc import Sequence
 
 from starlette.applications import Starlette
@@ -17,25 +18,32 @@ from ..chain import Chain
 from ..config.schema import GatewayConfig
 from ..errors import GatewayError, quoted
 from ..logs import log_crash, log_refusal
-from ..plugin import Next, Stage
+from ..plugin import Filter, Next, Stage
 from ..providers.headers import header_dict
 from ..providers.upstreams import Upstreams
 from ..reply import Reply
+from ..store.holdings import Holdings
 from ..wire import jsonio
+from ..wire.anthropic.answers import error_body
 from ..wire.dialects import ENDPOINTS
 from .admin import IS_LOCAL, check_admin
 from .body import parse_body, read_body
 from .browsers import check_origin
 from .exchange import Exchange
+from .messages import answering_in_messages, count_tokens, is_anthropic_client, messages_call
 from .models import ModelList
+from .responses import StoredState, closed_route
 from .routes import SERVE_CALL, Endpoint, Handler
 
 # These reach everything that the provider's account holds, whoever put it there.
 _ACCOUNT_WIDE = frozenset(
     {"files", "uploads", "batches", "fine_tuning", "vector_stores", "assistants", "threads", "conversations"}
-    | {"containers", "evals", "videos", "organization", "realtime", "responses", "chat"}
+    | {"containers", "evals", "videos", "organization", "realtime", "responses", "chat", "messages"}
 )
 _TAKE_FORMS = frozenset({"images/edits", "images/variations", "audio/transcriptions", "audio/translations"})
+_MESSAGES = ("messages", "messages/count_tokens")
+_STORED = ("responses/", "conversations/")
+_OWN_RESPONSE = re.compile(r"responses/[^/]+(/cancel|/input_items)?")
 _FOR_AUTH_ONLY = range(-(2**31), Stage.AUTH + 1)
 
 
@@ -46,6 +54,7 @@ class Front:
         chain: Chain,
         upstreams: Upstreams,
         catalog: Catalog,
+        holdings: Holdings,
         routes: Sequence[BaseRoute],
         *,
         authenticated: bool,
@@ -55,6 +64,13 @@ class Front:
         self._chain = chain
         self._authenticated = authenticated
         self._to_provider = chain.ending_in(upstreams.send)
+        self._to_messages = answering_in_messages(self._to_provider)
+        self._to_token_count = chain.ending_in(count_tokens, _FOR_AUTH_ONLY)
+        state = StoredState(holdings, upstreams)
+        # After whatever may write an id into the call, and before anything is spent.
+        with_state = Chain([*chain.filters, Filter("stored state", Stage.LIMITS - 1, state.handle)])
+        self._to_responses = with_state.ending_in(upstreams.send)
+        self._to_stored_state = chain.ending_in(state.relay, _FOR_AUTH_ONLY)
         self._to_model_list = chain.ending_in(ModelList(upstreams.router, catalog).answer, _FOR_AUTH_ONLY)
         self._other_routes = Starlette(
             routes=[Route("/healthz", _health), *routes],
@@ -72,9 +88,7 @@ class Front:
         await (self._with_cors if is_listed else self._serve)(scope, receive, send)
 
     async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
-        path = scope["path"].removeprefix(scope.get("root_path", ""))
-        endpoint = path.strip("/").removeprefix("v1/")
-        headers = header_dict(scope["headers"])
+        endpoint, headers = _endpoint_of(scope), header_dict(scope["headers"])
         try:
             if endpoint != "healthz":
                 check_origin(headers, self._config.cors.origins, authenticated=self._authenticated)
@@ -89,7 +103,8 @@ class Front:
             if routed is None:
                 await self._other_routes({**scope, SERVE_CALL: self._serve_plugin_call}, receive, send)
             else:
-                await Exchange(*routed, self._config.heartbeat, receive, send).run()
+                errors = error_body if is_anthropic_client(endpoint, headers) else None
+                await Exchange(*routed, self._config.heartbeat, receive, send, errors).run()
 
     async def _serve_plugin_call(self, route: Endpoint, scope: Scope, receive: Receive, send: Send) -> None:
         headers, body, refusal = header_dict(scope["headers"]), {}, None
@@ -125,11 +140,15 @@ class Front:
         """The call that a request makes and the chain that serves it, or None if it is no call."""
         method, query = scope["method"], scope["query_string"].decode("latin-1")
         router, content_type = self._upstreams.router, headers.get("content-type", "")
-        if endpoint in ENDPOINTS:
+        if endpoint in ENDPOINTS or endpoint in _MESSAGES:
             _allow("POST", method)
             raw = await read_body(receive, headers, self._config.max_body_size)
             body, payload = parse_body(raw, content_type, may_be_form=endpoint in _TAKE_FORMS)
-            return Call(endpoint, body, headers, router, query=query, payload=payload), self._to_provider
+            if endpoint in _MESSAGES:
+                chain = self._to_messages if endpoint == "messages" else self._to_token_count
+                return messages_call(body, payload, headers, router, query), chain
+            chain = self._to_responses if endpoint.startswith("responses") else self._to_provider
+            return Call(endpoint, body, headers, router, query=query, payload=payload), chain
         if endpoint.partition("/")[0] == "models":
             _allow("GET", method)
             return Call(endpoint, {}, headers, router, method=method), self._to_model_list
@@ -141,21 +160,19 @@ class Front:
         call = Call(
             endpoint, {}, headers, router, method=method, query=query, payload=payload, provider=provider
         )
-        return call, self._to_provider
+        return call, self._to_stored_state if endpoint.startswith(_STORED) else self._to_provider
 
     def _account_provider(self, endpoint: str) -> str | None:
-        for route, provider in self._upstreams.account_routes.items():
-            if f"{endpoint}/".startswith(f"{route}/"):
-                if any(part in ("", ".", "..") or set(part) & set("%\\;") for part in endpoint.split("/")):
-                    raise GatewayError(400, "The path has a part that is not allowed.", code="invalid_path")
-                return provider
+        """Empty for a stored response, whose provider is looked up later."""
+        routes = self._upstreams.account_routes
+        provider = next((routes[route] for route in routes if f"{endpoint}/".startswith(f"{route}/")), None)
+        if provider is not None or _OWN_RESPONSE.fullmatch(endpoint):
+            if any(part in ("", ".", "..") or set(part) & set("%\\;") for part in endpoint.split("/")):
+                raise GatewayError(400, "The path has a part that is not allowed.", code="invalid_path")
+            return provider or ""
         area = endpoint.partition("/")[0]
         if area in _ACCOUNT_WIDE and (area != "chat" or endpoint.startswith("chat/completions/")):
-            message = (
-                f"This route reaches the provider's whole account, so it is closed. "
-                f"The operator can open it by listing `{area}` under `account_routes`."
-            )
-            raise GatewayError(403, message, code="route_not_allowed")
+            raise closed_route(area)
         return None
 
 
@@ -188,6 +205,11 @@ class _OwnRoute:
                 await _refuse(refusal, request_id, scope, receive, send)
 
 
+def _endpoint_of(scope: Scope) -> str:
+    path: str = scope["path"].removeprefix(scope.get("root_path", ""))
+    return path.strip("/").removeprefix("v1/")
+
+
 def _allow(allowed: str, method: str) -> None:
     if method != allowed:
         message = f"This route takes {allowed}, not {method}."
@@ -196,7 +218,10 @@ def _allow(allowed: str, method: str) -> None:
 
 async def _refuse(error: GatewayError, request_id: str, scope: Scope, receive: Receive, send: Send) -> None:
     headers = {**error.headers, "x-request-id": request_id}
-    response = Response(jsonio.dumps(error.envelope()), error.status, headers, "application/json")
+    body = error.envelope()
+    if is_anthropic_client(_endpoint_of(scope), header_dict(scope["headers"])):
+        body, headers["request-id"] = error_body(error.status, body["error"]), request_id
+    response = Response(jsonio.dumps(body), error.status, headers, "application/json")
     await response(scope, receive, send)
     log_refusal(request_id, scope["method"], scope["path"], error)
 

@@ -18,12 +18,13 @@ class ModelList:
         self._catalog = catalog
 
     async def answer(self, call: Call) -> Reply:
+        shown = _for_anthropic if "anthropic-version" in call.headers else dict
         if name := call.endpoint.partition("/")[2]:
-            return Reply.from_json(await self._describe(name, call))
+            return Reply.from_json(shown(await self._describe(name, call)))
         models = [_model(name) for name in self._router.names()]
         for prompt in await self._catalog.list(call):
             models.append(_model(MODEL_PREFIX + prompt.id, prompt.description))
-        return Reply.from_json({"object": "list", "data": models})
+        return Reply.from_json({"object": "list", "data": [shown(model) for model in models]})
 
     async def _describe(self, name: str, call: Call) -> Json:
         if name.startswith(MODEL_PREFIX):
@@ -37,3 +38,8 @@ class ModelList:
 def _model(name: str, description: str = "") -> Json:
     model = {"id": name, "object": "model", "created": _STARTED, "owned_by": "promptway"}
     return {**model, "description": description} if description else model
+
+
+def _for_anthropic(model: Json) -> Json:
+    created = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(_STARTED))
+    return {**model, "type": "model", "display_name": model["id"], "created_at": created}

@@ -9,6 +9,7 @@ _NEVER_CROSS = frozenset(
     {"connection", "keep-alive", "te", "trailer", "trailers", "transfer-encoding", "upgrade"}
     | {"content-length", "content-encoding", "content-md5", "digest", "content-digest", "via"}
     | {"openai-organization", "openai-project"}  # each side's own account
+    | {"anthropic-organization-id", "anthropic-workspace-id"}
 )
 _STAY_WITH_CALLER = _NEVER_CROSS | {
     *(
@@ -72,7 +73,7 @@ def for_provider(headers: Mapping[str, str]) -> dict[str, str]:
 
 def for_client(headers: Mapping[str, str]) -> dict[str, str]:
     kept = _crossing(headers, _goes_downstream)
-    if request_id := kept.pop("x-request-id", None):
+    if request_id := kept.pop("x-request-id", None) or kept.get("request-id"):
         kept["x-upstream-request-id"] = request_id
     return kept
 

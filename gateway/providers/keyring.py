@@ -1,5 +1,7 @@
 """A provider's keys: taking turns, resting after a refusal, and staying out of replies."""
 
+import functools
+import hashlib
 import logging
 import time
 from collections.abc import Iterable, Sequence
@@ -12,6 +14,11 @@ RATE_LIMITED_FOR = 1.0
 _SHORTEST_SECRET = 8
 
 
+@functools.lru_cache(maxsize=1024)
+def key_id(key: str | None) -> str:
+    return hashlib.sha256(key.encode()).hexdigest()[:12] if key else ""
+
+
 class KeyRing:
     def __init__(self, name: str, keys: Sequence[str]) -> None:
         self._name = name
@@ -20,9 +27,13 @@ class KeyRing:
         self._invalid: set[str] = set()  # a 403 or 429 may be about one request, a 401 is about the key
         self._benched_until: dict[str, float] = {}
 
-    def take(self, *, rotate: bool) -> str | None:
+    def named(self, id: str | None) -> str | None:
+        """The key with that id, or else the first."""
+        return next((key for key in self._keys if key_id(key) == id), self._keys[0] if self._keys else None)
+
+    def take(self) -> str | None:
         """The next key in turn. If all are benched, the one most likely to work by now."""
-        if len(self._keys) < 2 or not rotate:
+        if len(self._keys) < 2:
             return self._keys[0] if self._keys else None
         now = time.monotonic()
         for _ in self._keys:

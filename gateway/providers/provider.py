@@ -1,5 +1,6 @@
-"""One attempt at one OpenAI-compatible server."""
+"""One attempt at one provider."""
 
+import functools
 import ssl
 from typing import Any
 from urllib.parse import quote
@@ -8,15 +9,17 @@ import httpx
 
 from ..call import Attempt, Call
 from ..config.schema import ProviderConfig
+from ..errors import GatewayError
 from ..reply import Reply
 from ..routing import Target
-from ..wire.dialects import ENDPOINTS, Chat, Dialect, Responses, asks_for_usage
+from ..wire.dialects import ENDPOINTS, Chat, Dialect, Responses
 from ..wire.faults import error_in, reports_an_error, retry_after, status_of
 from ..wire.sse import ERROR
 from ..wire.stream import Stream
 from .clock import Clock
 from .headers import for_client, for_provider, looks_secret, query_for_provider
-from .keyring import KeyRing, Redactor
+from .keyring import KeyRing, Redactor, key_id
+from .kinds import OpenAI
 from .reading import BROKEN, MAX_REPLY_SIZE, BodyReader, failure
 
 _LONGEST_QUOTED_PAGE = 300
@@ -26,6 +29,7 @@ class Provider:
     def __init__(
         self,
         config: ProviderConfig,
+        kind: OpenAI,
         transport: httpx.AsyncBaseTransport,
         keys: KeyRing,
         tls: ssl.SSLContext | None = None,
@@ -33,9 +37,11 @@ class Provider:
         self.config = config
         self._transport = transport
         self._keys = keys
-        self._base = httpx.URL(config.base_url or "http://echo")
+        self.first_key_id = key_id(keys.named(None))
+        self._kind = kind
+        self._base = kind.base
         self._host = self._base.netloc.decode()
-        self._urls = {endpoint: self._url(endpoint, "") for endpoint in ENDPOINTS}
+        self._url = functools.lru_cache(maxsize=256)(self._parse_url)
         self._extensions = {"timeout": {"connect": config.connect_timeout}, "ssl_context": tls}
         secret_headers = [value for name, value in config.headers.items() if looks_secret(name)]
         secret_parameters = [value for name, value in self._base.params.items() if looks_secret(name.lower())]
@@ -44,9 +50,14 @@ class Provider:
 
     async def send(self, call: Call, target: Target) -> Reply:
         """A failure comes back as a reply, never as an exception."""
-        key = self._keys.take(rotate=call.is_repeatable)
-        request = self._request(call, target, key)
-        attempt = Attempt(target)
+        # Keys may belong to different projects, and each sees only what it has stored.
+        is_tied = call._holder is not None or not call.is_repeatable
+        key = self._keys.named(call._holder and call._holder[1]) if is_tied else self._keys.take()
+        try:
+            request = self._request(call, target, key)
+        except GatewayError as refusal:
+            return Reply.from_error(refusal)
+        attempt = Attempt(target, _key_id=key_id(key))
         call.attempts.append(attempt)
         call.reply_headers["x-gateway-target"] = quote(str(target), safe="/:@+")
         call.reply_headers["x-gateway-attempts"] = str(len(call.attempts))
@@ -54,7 +65,8 @@ class Provider:
         attempt.status = reply.status
         if reply.status >= 400:
             attempt.retry_after = retry_after(reply.headers)
-        attempt.has_spare_key = bool(key and self._keys.report(key, reply.status, attempt.retry_after))
+        has_spare = bool(key and self._keys.report(key, reply.status, attempt.retry_after))
+        attempt.has_spare_key = has_spare and not is_tied
         return reply
 
     async def _attempt(self, call: Call, request: httpx.Request, attempt: Attempt) -> Reply:
@@ -78,21 +90,17 @@ class Provider:
         body = call.body
         if target.model not in ("", body.get("model")):
             body = {**body, "model": target.model}
-        if self._adds_usage(call):
-            body = {**body, "stream_options": {**(body.get("stream_options") or {}), "include_usage": True}}
-        content = call._encode(body)
         headers = for_provider(call.headers)
+        content = self._kind.encode(call, body, headers)
         # A compressor holds a stream back until its buffer fills.
         headers["accept-encoding"] = "identity" if call.stream else "gzip"
         if content:
             headers["content-type"] = call._payload.content_type
             headers["content-length"] = str(len(content))
         headers.setdefault("user-agent", "promptway")
-        if key:
-            headers["authorization"] = f"Bearer {key}"
+        self._kind.authorize(headers, key)
         headers.update(self.config.headers)
-        query = call.query and query_for_provider(call.query)
-        url = (None if query else self._urls.get(call.endpoint)) or self._url(call.endpoint, query)
+        url = self._url(self._kind.address(call, target.model, call.query and query_for_provider(call.query)))
         headers.setdefault("host", self._host)
         return httpx.Request(
             call.method,
@@ -102,23 +110,14 @@ class Provider:
             extensions=self._extensions,
         )
 
-    def _adds_usage(self, call: Call) -> bool:
-        if not (call.needs_usage and call.stream and self.config.stream_usage):
-            return False
-        is_chat = call.endpoint in ("chat/completions", "completions")
-        is_well_formed = isinstance(call.body.get("stream_options"), dict | None)
-        return is_chat and is_well_formed and not asks_for_usage(call.body)
-
-    def _url(self, endpoint: str, query: str) -> httpx.URL:
-        path = self._base.raw_path.decode().partition("?")[0].rstrip("/") + "/" + quote(endpoint, safe="/:")
-        query = "&".join(filter(None, (quote(query, safe="%&=+[],:/"), self._base.query.decode())))
-        return self._base.copy_with(raw_path=(f"{path}?{query}" if query else path).encode(), fragment=None)
+    def _parse_url(self, address: str) -> httpx.URL:
+        return self._base.copy_with(raw_path=address.encode(), fragment=None)
 
     async def _reply(self, call: Call, reader: BodyReader) -> Reply:
         status, headers = reader.status, self._redactor.headers(for_client(reader.headers))
         media_type = headers.get("content-type", "").partition(";")[0].strip().lower()
         if status >= 400:
-            return self._error(status, await reader.whole(), headers)
+            return self._kind.answer_for_chain(call, self._error(status, await reader.whole(), headers))
         if status >= 300:
             # Passed on, it would make the SDK follow it, past the gateway and with the caller's key.
             raise ValueError(f"it answered with a redirect ({status}); check its `base_url`")
@@ -129,11 +128,10 @@ class Provider:
             raise ValueError("it answered with a web page; check its `base_url`")
         mislabelled = speaks_text and call.stream and "json" not in media_type
         if is_model_call and (media_type == "text/event-stream" or mislabelled):
-            stream = Stream(reader.events(dialect))
+            stream = Stream(reader.events(self._kind.dialect(call)))
+            self._kind.stream_for_chain(call, stream)
             if speaks_text and not call.stream:
                 return await _assembled(stream, dialect, headers)
-            if self._adds_usage(call):
-                stream.hide_usage()
             call._upstream_is_streaming = True
         elif "json" in media_type or (is_model_call and not is_audio):
             reply = Reply(status, await reader.whole(), headers)
@@ -151,6 +149,9 @@ class Provider:
         answer = reply.json
         if not isinstance(answer, dict):
             raise ValueError("its answer is not a JSON object; check its `base_url`")
+        if not reports_an_error(answer):
+            reply = self._kind.answer_for_chain(call, reply)
+            answer = reply.json
         if reports_an_error(answer) or (
             call.stream and isinstance(dialect, Chat) and not answer.get("choices")
         ):

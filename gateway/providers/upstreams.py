@@ -19,6 +19,7 @@ from ..routing import Router, Target
 from ..wire.jsonio import Json
 from .echo import EchoTransport
 from .keyring import KeyRing
+from .kinds import KINDS
 from .provider import Provider
 
 _OPENAI = "https://api.openai.com/v1"
@@ -35,12 +36,16 @@ class Upstreams:
         upstream: str | None,
     ) -> None:
         self.providers: dict[str, Provider] = {}
-        for name, provider in (config.providers or _implied_provider(upstream)).items():
+        providers = config.providers or _implied_provider(upstream)
+        self.has_several_accounts = sum(len(each.api_key) or 1 for each in providers.values()) > 1
+        has_anthropic = any(each.kind == "anthropic" for each in providers.values())
+        for name, provider in providers.items():
             node = root["providers"][name]
             if not re.fullmatch(r"[\w.-]+", name):
                 raise node.fault("a provider's name is made of letters, digits, dots and dashes.")
             self.providers[name] = Provider(
                 provider,
+                KINDS[provider.kind](provider, beside_anthropic=has_anthropic),
                 EchoTransport() if provider.kind == "echo" else transport,
                 kept.setdefault((KeyRing, name, *provider.api_key), KeyRing(name, provider.api_key)),
                 _tls(provider, node, files),

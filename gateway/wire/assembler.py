@@ -74,7 +74,7 @@ class _ToolCalls:
     def add(self, fragment: Json) -> None:
         index = index_of(fragment)
         call = self._by_index.get(index)
-        if call is None or _starts_another(call, fragment):
+        if call is None or starts_another_call(call, fragment):
             call = self._by_index[index] = {"type": "function"}
             self.calls.append(call)
         for key, value in fragment.items():
@@ -82,7 +82,7 @@ class _ToolCalls:
                 _merge(call, key, value)
 
 
-def _starts_another(call: Json, fragment: Json) -> bool:
+def starts_another_call(call: Json, fragment: Json) -> bool:
     if fragment.get("id"):
         return bool(call.get("id") and call["id"] != fragment["id"])
     function = fragment.get("function")

@@ -9,6 +9,8 @@ from .assembler import Assembler, chunks_of, index_of, objects_in
 from .jsonio import Json
 from .sse import CONTENT, DONE, END, ERROR, FILLER, Event, Kind
 
+CHAT = "chat/completions"
+
 
 class Dialect:
     """Follows one stream. This base serves images and audio, whose events are all content."""
@@ -80,7 +82,7 @@ class Dialect:
 
     def is_pinned(self) -> bool:
         """Whether the request refers to state that only one provider holds."""
-        return False
+        return bool(self._request.get("previous_response_id") or self._request.get("conversation"))
 
     def _accepts_done(self) -> bool:
         return self.has_content
@@ -116,6 +118,9 @@ class Chat(Dialect):
     def has_collected_all(self) -> bool:
         choices = self.collected()["choices"]
         return len(choices) >= self._choices_wanted() and all(choice["finish_reason"] for choice in choices)
+
+    def is_pinned(self) -> bool:
+        return False
 
     def _choices_wanted(self) -> int:
         wanted = self._request.get("n")
@@ -199,9 +204,6 @@ class Responses(Dialect):
             "usage": {"input_tokens": 0, "output_tokens": 0, "total_tokens": 0},
         }
 
-    def is_pinned(self) -> bool:
-        return bool(self._request.get("previous_response_id") or self._request.get("conversation"))
-
     def _accepts_done(self) -> bool:
         return False  # a whole stream has ended at its closing event, before any [DONE]
 
@@ -261,9 +263,11 @@ def _steps_of_item(index: int, item: Json) -> list[tuple[str, Json]]:
 
 
 ENDPOINTS: dict[str, type[Dialect]] = {
-    "chat/completions": Chat,
+    CHAT: Chat,
     "completions": Completions,
     "responses": Responses,
+    "responses/compact": Dialect,
+    "responses/input_tokens": Dialect,
     "embeddings": Dialect,
     "moderations": Dialect,
     "images/generations": Dialect,

@@ -20,6 +20,7 @@ _STATUS_BY_WORD = (
     ("not_found", 404),
     ("context_length", 400),
     ("invalid_", 400),
+    ("overloaded", 503),
 )
 
 

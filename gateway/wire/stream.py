@@ -21,6 +21,7 @@ class Stream:
     def __init__(self, batches: Batches, *, sse: bool = True) -> None:
         self.batches = batches
         self.sse = sse
+        self.is_messages = False  # each `raw` is Anthropic's own, and only `json` is a chat chunk
 
     @classmethod
     def of(cls, events: list[Event]) -> "Stream":
@@ -40,6 +41,7 @@ class Stream:
         return found
 
     def edit(self, change: Callable[[Json], object]) -> None:
+        self.is_messages = False
         self.batches = _edited(self.batches, change)
 
     def hide_usage(self) -> None:

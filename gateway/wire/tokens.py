@@ -19,7 +19,7 @@ def reported_tokens(answer: Json | None) -> int:
     if not usage.keys() & parts:
         parts = ("input_tokens", "output_tokens")
     # Gemini's total counts thinking that its parts leave out.
-    return max(_count(usage.get("total_tokens")), sum(_count(usage.get(part)) for part in parts))
+    return max(count_in(usage, "total_tokens"), sum(count_in(usage, part) for part in parts))
 
 
 def estimate_tokens(value: Any) -> int:
@@ -41,5 +41,6 @@ def estimate_tokens(value: Any) -> int:
     return -(-size // _BYTES_PER_TOKEN)
 
 
-def _count(value: Any) -> int:
+def count_in(usage: Any, key: str) -> int:
+    value = usage.get(key) if isinstance(usage, dict) else None
     return int(min(max(value, 0), _MOST_TOKENS)) if isinstance(value, int | float) else 0

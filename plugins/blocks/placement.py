@@ -5,6 +5,7 @@ from typing import Any
 
 from gateway import Call, GatewayError, quoted
 
+from ..prompts.calls import TEMPLATE_MESSAGES
 from .request import invalid
 from .resolver import SEPARATOR, Built
 
@@ -32,10 +33,6 @@ def _as_input(call: Call, built: Built) -> None:
     if not isinstance(own, list | None):
         raise invalid("`input` must be text or a list.", "input")
     call.body["input"] = _around(call, built, own or [])
-    if call.template:  # it may have been written for chat
-        for chat_name in ("max_tokens", "max_completion_tokens"):
-            if chat_name in call.body:
-                call.body["max_output_tokens"] = call.body.pop(chat_name)
 
 
 def _as_prompt(call: Call, built: Built) -> None:
@@ -52,12 +49,14 @@ def _around(call: Call, built: Built, own: list[Any]) -> list[Any]:
     """Also marks all but the question as framing, which memory does not store."""
     system = _message("system", built["system"])
     user, last = _message("user", built["user"]), _message("user", built["last"])
-    if not (messages := [*system, *user, *own, *last]):
+    count = call.state.get(TEMPLATE_MESSAGES, 0) if user else 0
+    lead_in, own = own[:count], own[count:]
+    if not (messages := [*system, *lead_in, *user, *own, *last]):
         raise _empty()
     roles = [message.get("role") for message in own if isinstance(message, dict)]
     before, after = call.framing
     if user and "user" not in roles:  # the `user` section is the question
-        call.framing = (len(system), after + len(last))
+        call.framing = (len(system) + len(lead_in), after + len(last))
     elif last and all(role in ("system", "developer") for role in roles):  # `last` is
         call.framing = (len(messages) - 1, 0)
     else:

@@ -8,7 +8,7 @@ from collections import Counter
 from gateway import Attempt, Call, Context, GatewayError, Next, Plugin, Reply, Stage, Target
 
 from .config import FallbackConfig
-from .failures import Action, Failure
+from .failures import UNTRANSLATABLE, Action, Failure
 from .health import Health
 
 _MOST_KEY_CHANGES = 20  # for one target in one call
@@ -143,20 +143,21 @@ class _Search:
         failure.attempt.status = failure.reply.status
         if failure.suggests_an_outage:
             self._health.failed(failure.attempt.target, self._config.breaker)
-        else:
+        elif UNTRANSLATABLE not in failure.causes:
             self._health.answered(failure.attempt.target)
         return failure
 
     def _give_up(self) -> Reply:
         last = {failure.attempt.target: failure for failure in self._failures}
         untried = [target for target in self._targets if target not in last]
-        if not untried and all(failure.refuses_the_request for failure in last.values()):
-            return self._failures[-1].reply
+        asked = [failure for failure in last.values() if UNTRANSLATABLE not in failure.causes]
+        if not untried and all(failure.refuses_the_request for failure in asked):
+            return (asked or self._failures)[-1].reply
         lines = [*map(str, self._failures), *map(self._untried, untried)]
         attempts = " ".join(f"[{number}] {line}." for number, line in enumerate(lines, 1))
         wait = math.ceil(min(map(self._health.rest_left, self._targets)))
         self._call.reply_headers["x-gateway-attempts"] = str(len(self._call.attempts))
-        if all(failure.reply.status == 429 for failure in last.values()) and all(
+        if all(failure.reply.status == 429 for failure in asked) and all(
             map(self._health.is_rate_limited, untried)
         ):
             message = f"Every target is rate-limited. {attempts}"

@@ -20,6 +20,7 @@ _TOO_LONG = re.compile(
     re.IGNORECASE,
 )
 _LONGEST_MESSAGE = 200
+UNTRANSLATABLE = "untranslatable"  # the gateway's own refusal: the target was never asked
 
 
 class Action(enum.Enum):
@@ -40,6 +41,8 @@ class Failure:
             return cls(attempt, reply, (attempt.fault,))
         causes = (str(reply.status), f"{reply.status // 100}xx")
         error = reply.error or {}
+        if error.get("code") == UNTRANSLATABLE:
+            return cls(attempt, reply, (UNTRANSLATABLE, *causes))
         words = f"{error.get('code')} {error.get('type')} {error['message'][:2000]} {error.get('metadata')}"
         # A rate limit may speak of tokens too. Some local servers answer 500 to a long prompt.
         too_long = reply.status in (400, 413, 422, 500) and _TOO_LONG.search(words[:4000])
@@ -47,7 +50,7 @@ class Failure:
 
     def action(self, config: FallbackConfig) -> Action:
         for cause in self.causes:
-            if cause in config.next_on:
+            if cause in config.next_on or cause == UNTRANSLATABLE:
                 return Action.NEXT
             if cause in config.retry_on:
                 return Action.RETRY

@@ -49,10 +49,11 @@ class Library(Plugin):
             is_public=config.public_recommended,
         )
         self._offered = Offered(self.service, config.model)
-        context.catalog.add(self._offered)
 
     def filters(self) -> Sequence[Filter]:
-        signing_in = [Filter("sign-in", Stage.AUTH, self._owners.sign_in)] if self._owners.has_tokens else []
+        self.context.catalog.add(self._offered)  # only now, so that a template with the same name wins
+        has_users = self._owners.has_tokens or self.config.dev_mode
+        signing_in = [Filter("sign-in", Stage.AUTH, self._owners.sign_in)] if has_users else []
         return [*signing_in, *stand_in_for_templates(self.context)]
 
     def routes(self) -> Sequence[BaseRoute]:

@@ -40,6 +40,7 @@ class LibraryPrompt:
         self.id = source.id
         self.version = source.version if isinstance(source, Record) else 1
         self.description = ": ".join(filter(None, [source.name, source.description]))
+        self.is_callers_own = isinstance(source, Record)
         self.default_model = default_model
         self._text = source.prompt
 
@@ -61,17 +62,17 @@ class Offered:
     async def find(self, name: str, call: Call) -> LibraryPrompt | None:
         service = self._service
         if prompt := service.recommended.get(name) or service.recommended.get(name.removesuffix("@1")):
-            is_allowed = service.is_public or await self._owner(call)
+            is_allowed = service.is_public or await self._service.owners.of(call)
             return LibraryPrompt(prompt, self._model) if is_allowed else None
         match = _VERSIONED.fullmatch(name)
         id, version = (match[1].lower(), int(match[2])) if match else (name.lower(), None)
-        if not UUID.fullmatch(id) or (owner := await self._owner(call)) is None:
+        if not UUID.fullmatch(id) or (owner := await self._service.owners.of(call)) is None:
             return None
         record = await service.storage.get(id, version)
         return LibraryPrompt(record, self._model) if record and record.owner == owner else None
 
     async def list(self, call: Call) -> Iterable[LibraryPrompt]:
-        service, owner = self._service, await self._owner(call)
+        service, owner = self._service, await self._service.owners.of(call)
         sources: list[Record | Recommended] = []
         if owner or service.is_public:
             sources += service.recommended.values()
@@ -79,9 +80,3 @@ class Offered:
             with contextlib.suppress(StoreUnavailable):  # the list of models is still worth having
                 sources += (await service.storage.page(owner, "", 0, MOST_LISTED))[0]
         return [LibraryPrompt(source, self._model) for source in sources]
-
-    async def _owner(self, call: Call) -> str | None:
-        try:
-            return await self._service.owners.of(call)
-        except GatewayError:
-            return None

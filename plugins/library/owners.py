@@ -1,9 +1,8 @@
 """Who a call's owner is."""
 
-import contextlib
 import logging
 
-from gateway import Call, Caller, Context, GatewayError, Next, Reply
+from gateway import Call, Caller, Context, Next, Reply
 
 from .config import LibraryConfig
 from .records import LONGEST
@@ -24,9 +23,8 @@ class Owners:
             logger.warning("library: with `dev_mode`, anyone can be any owner by sending X-User-Id.")
 
     async def sign_in(self, call: Call, proceed: Next) -> Reply:
-        """The filter. It refuses no one, since on /v1 a token may be meant for a provider."""
-        with contextlib.suppress(GatewayError):
-            await self.of(call)
+        """The filter. With a bad token a user would be taken for the app, and so for its other users."""
+        await self.of(call)
         return await proceed(call)
 
     async def of(self, call: Call) -> str | None:
@@ -38,7 +36,7 @@ class Owners:
 
     async def require(self, call: Call) -> str:
         if (owner := await self.of(call)) is None:
-            raise unauthorized("Send a signed token or a proxy key.")
+            raise unauthorized("Send a signed token or a valid proxy key.")
         return owner
 
     async def _identify(self, call: Call) -> str | None:
@@ -46,14 +44,14 @@ class Owners:
         is_token = scheme.lower() == "bearer" and token.count(".") == 2 and token.lstrip().startswith("ey")
         if self._tokens and is_token:
             owner = _checked(await self._tokens.subject(token.strip()))
-            del call.headers["authorization"]  # or a provider without a key of its own would be sent it
-            # Users who share an app's proxy key share its quota, and not their conversations.
-            key = call.caller or Caller("")
-            call.caller = Caller(f"{key.id}/{owner}", key.group)
-            return owner
-        if self._trusts_header and (named := call.headers.get("x-user-id")):
-            return _checked(named.encode("latin-1").decode(errors="replace"))
-        return _KEY_OWNER + call.caller.id if call.caller else None
+        elif self._trusts_header and (named := call.headers.get("x-user-id")):
+            owner = _checked(named.encode("latin-1").decode(errors="replace"))
+        else:
+            return _KEY_OWNER + call.caller.id if call.caller else None
+        # Users who share an app's proxy key share its quota, and not their conversations.
+        key = call.caller or Caller("")
+        call.caller = Caller(f"{key.id}/{owner}", key.group)
+        return owner
 
 
 def is_key(owner: str) -> bool:

@@ -45,18 +45,22 @@ return {records, total}
 
 _COMMIT = """
 local latest, records, kept, most = KEYS[1], KEYS[2], tonumber(ARGV[1]), tonumber(ARGV[2])
-local changes, counts, at = {}, {}, 3
+local changes, counts, ids, at = {}, {}, {}, 3
 while at <= #ARGV do
   local id, key, was, old_name, old_member, name, member, added = unpack(ARGV, at, at + 7)
   local names, order = KEYS[tonumber(key)], KEYS[key + 1]
   if (redis.call('HGET', latest, id) or '0') ~= was then return {'stale', #changes} end
-  if (redis.call('HGET', names, name) or id) ~= id then return {'taken', #changes} end
+  ids[id] = true
   if was == '0' then
     counts[order] = (counts[order] or redis.call('ZCARD', order)) + 1
     if counts[order] > most then return {'full', #changes} end
   end
   changes[#changes + 1] = at
   at = at + 8 + 2 * added
+end
+for number, at in ipairs(changes) do
+  local holder = redis.call('HGET', KEYS[tonumber(ARGV[at + 1])], ARGV[at + 5])
+  if holder and not ids[holder] then return {'taken', number - 1} end
 end
 for _, at in ipairs(changes) do
   local id, key, was, old_name, old_member, name, member, added = unpack(ARGV, at, at + 7)
@@ -71,7 +75,7 @@ for _, at in ipairs(changes) do
       redis.call('HDEL', records, id .. '@' .. version)
     end
     redis.call('HDEL', latest, id)
-    redis.call('HDEL', names, old_name)
+    if redis.call('HGET', names, old_name) == id then redis.call('HDEL', names, old_name) end
     redis.call('ZREM', order, old_member)
   end
   if added ~= '0' then

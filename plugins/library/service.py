@@ -9,7 +9,18 @@ from . import transfer
 from .audit import Entry, audited
 from .owners import Owners, is_key
 from .recommended import Recommended
-from .records import UUID, Json, Record, edits_in, folded, invalid, number, required_text, text
+from .records import (
+    LARGEST_NUMBER,
+    UUID,
+    Json,
+    Record,
+    edits_in,
+    folded,
+    invalid,
+    number,
+    required_text,
+    text,
+)
 from .storage import Change, Stale, Storage
 
 PAGE_SIZE, LARGEST_PAGE = 20, 100
@@ -66,7 +77,9 @@ class Service:
     async def create(self, call: Call, given: Json) -> Json:
         async with self.audited("create", call) as entry:
             record = Record.new(owner := await self.owners.require(call), given)
-            if not is_key(owner):  # a key's holder need not know its id
+            if given.get("ownerId") in (None, "") and not is_key(
+                owner
+            ):  # a key's holder need not know its id
                 required_text(given, "ownerId")
             _check_claim(owner, given)
             await self.storage.commit([Change(None, [record])])
@@ -97,6 +110,7 @@ class Service:
             histories = transfer.histories(entries, owner)
             for entry in entries:
                 _check_claim(owner, entry)
+                number(entry, "version", most=LARGEST_NUMBER // 10)  # leaves room for any number of edits
             return await transfer.take_in(self.storage, histories, overwrite=overwrite)
 
     async def find(self, call: Call, kind: str, given: Json, key: str) -> Record | Recommended:
@@ -148,5 +162,6 @@ def kind_in(given: Json, key: str, default: str | None = None) -> str:
 
 
 def _check_claim(owner: str, given: Json) -> None:
-    if text(given, "ownerId") not in (None, owner):
+    is_own_number = type(given.get("ownerId")) is int and str(given["ownerId"]) == owner
+    if not is_own_number and text(given, "ownerId") not in (None, owner):
         raise GatewayError(403, f"`ownerId` must be the caller's own: {quoted(owner)}.", param="ownerId")

@@ -73,8 +73,11 @@ class SqliteStorage:
 
     async def commit(self, changes: Sequence[Change]) -> None:
         def write(db: sqlite3.Connection) -> None:
+            for change in changes:  # all of them first, since two may swap their names
+                _withdraw(db, change)
             for change in changes:
-                _apply(db, change)
+                if change.versions:
+                    _add(db, change)
             for owner in {change.subject.owner for change in changes if change.before is None}:
                 counted = db.execute("SELECT count(*) FROM library_prompts WHERE owner = ?", [owner])
                 if counted.fetchone()[0] > MOST_PER_OWNER:
@@ -83,7 +86,7 @@ class SqliteStorage:
         await self._store.in_thread(write, write=True)
 
 
-def _apply(db: sqlite3.Connection, change: Change) -> None:
+def _withdraw(db: sqlite3.Connection, change: Change) -> None:
     record = change.subject
     found = db.execute("DELETE FROM library_prompts WHERE id = ? RETURNING version", [record.id]).fetchall()
     if found != ([(change.before.version,)] if change.before else []):
@@ -91,8 +94,10 @@ def _apply(db: sqlite3.Connection, change: Change) -> None:
     if change.before:
         last_dropped = record.version - (KEPT_VERSIONS if change.versions else 0)
         db.execute("DELETE FROM library_versions WHERE id = ? AND version <= ?", [record.id, last_dropped])
-    if not change.versions:
-        return
+
+
+def _add(db: sqlite3.Connection, change: Change) -> None:
+    record = change.subject
     row = [record.id, record.owner, record.name, folded(record.name).encode(), record.stamp, record.version]
     if not db.execute("INSERT OR IGNORE INTO library_prompts VALUES (?, ?, ?, ?, ?, ?)", row).rowcount:
         raise name_taken(record)

@@ -17,8 +17,11 @@ from gateway import (
     quoted,
 )
 
+from .saved import SavedPrompt
+
 SERVED_BY = "template calls"  # in `context.shared`: the plugin whose filter serves them
 CHOSEN_PROMPT = "prompt"  # in `call.state`, from a route that has found the prompt itself
+TEMPLATE_MESSAGES = "template messages"  # in `call.state`: how many of the first are the template's
 MODEL_PREFIX = "template/"
 _FOR_THE_GATEWAY = ("template", "properties", "conversation_id")
 _TOKEN_LIMITS = ("max_tokens", "max_completion_tokens", "max_output_tokens")
@@ -44,24 +47,33 @@ class TemplateCalls:
         self._default_model = default_model
 
     async def handle(self, call: Call, proceed: Next) -> Reply:
-        name = self._template_named_by(call)
+        is_enabled = call.is_json and call.headers.get("template-enable", "").lower() != "false"
+        saved = SavedPrompt.named_in(call) if is_enabled else None
+        name = saved.name if saved else self._template_named_by(call) if is_enabled else None
         prompt = call.state.get(CHOSEN_PROMPT) or (
             None if name is None else await self._catalog.find(name, call)
         )
         if prompt is None:
             await self._refuse_if_strict(name, call)
             return await proceed(call)
+        if self._required and getattr(prompt, "is_callers_own", False):
+            raise GatewayError(
+                403, "This gateway serves the operator's prompts only.", code="template_required"
+            )
+        if saved:
+            del call.body["prompt"]
+            call.body["properties"] = saved.properties(prompt.parameter_types)
         properties = call.body.get("properties")
         if not isinstance(properties, dict | None):
             raise _bad_request("`properties` must be a JSON object.", "properties")
         given = self._fields_from_caller(call)
         await _apply(call, prompt, properties or {}, given, self._default_model)
+        if saved:
+            saved.insert_media(call.body)
         return await proceed(call)
 
     def _template_named_by(self, call: Call) -> str | None:
         body = call.body
-        if call.headers.get("template-enable", "").lower() == "false" or not call.is_json:
-            return None
         if _is_called_as_model(call):
             return str(body["model"]).removeprefix(MODEL_PREFIX)
         if "template" not in body or "properties" not in body:
@@ -116,11 +128,12 @@ async def _apply(
     """Makes the call's body of the rendered prompt and the caller's own fields."""
     call.reply_headers["x-gateway-template"] = f"{quote(prompt.id, safe='/:')}@{prompt.version}"
     rendered = await prompt.render(properties)
-    if _is_called_as_model(call):
+    if _is_called_as_model(call) or call.endpoint == "responses":
         rendered.pop("stream", None)  # an SDK that did not ask for a stream cannot read one
     own_messages = given.get("messages") or []
     call.template = TemplateUse(prompt.id, prompt.version, properties, bool(own_messages))
     call.framing = (_framing(rendered.get("messages", []), own_messages), 0)
+    call.state[TEMPLATE_MESSAGES] = len(rendered.get("messages", []))
     call.body = _merge(rendered, given, call.endpoint)
     if not call.body.get("model") and (model := prompt.default_model or default_model):
         call.body["model"] = model
@@ -156,9 +169,6 @@ def _merge(rendered: dict[str, Any], given: dict[str, Any], endpoint: str) -> di
     if messages and endpoint == "responses":
         body.pop("messages", None)
         body["input"] = messages + _as_messages(body.get("input") or [])
-        for chat_name in ("max_tokens", "max_completion_tokens"):
-            if chat_name in body:
-                body["max_output_tokens"] = body.pop(chat_name)
     elif messages:
         body["messages"] = messages
     return body

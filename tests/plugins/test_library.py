@@ -343,3 +343,25 @@ def test_filling_in_never_reads_a_value_again():
         values = {name: "".join(chance.choices(["{a}", "{b}", "{", "}", "\\g<0>"], k=3)) for name in "ab"}
         pieces = chance.choices(["{a}", "{b}", "{c}", "{", "}", " ", '"'], k=12)
         assert fill("".join(pieces), values) == "".join(values.get(p[1:-1], p) for p in pieces)
+
+
+def test_an_expired_token_is_not_taken_for_no_token(library, provider):
+    assert library().ask(headers=bearer(token("ann", exp=1))).status_code == 401
+    assert not provider.turns
+
+
+def test_the_operators_templates_come_first(library, provider):
+    own = {"name": "rec-brief", "template": {"model": "m", "messages": [user("own")]}}
+    gateway = library(plugins={"templates": {"templates": [own], "required": True}})
+    ann = Owner(gateway, "ann")
+    assert ann.send("POST", "/v1/chat/completions", model=f"template/{ann.create('any')}").status_code == 403
+    gateway.post({"model": "template/rec-brief"})
+    assert provider.last.json["messages"] == [user("own")]
+    assert gateway.http.get("/v1/models").text.count("rec-brief") == 1
+
+
+def test_blocks_follow_a_prompts_own_messages(library, provider):
+    gateway = library(plugins={"blocks": {}, "memory": {}})
+    gateway.post({"model": "template/rec-proofread", "blocks": {"user": "teh"}, "conversation_id": "c"})
+    assert provider.last.json["messages"][1:] == [user("teh")]
+    assert gateway.http.get("/v1/memory/c").json()["messages"][0] == user("teh")

@@ -74,3 +74,14 @@ def test_an_index_folder_from_elsewhere(gateway, tmp_path):
     held = ann.detail(id).json()["data"]
     assert (held["version"], held["prompt"], held["updatedAt"]) == (3, "text", "2025-12-06T00:00:00.000000Z")
     assert ann.edit(id, prompt="next", version=3).is_success
+
+
+def test_a_backup_restores_names_that_were_swapped(gateway):
+    ann = Owner(gateway, "ann")
+    first, second = ann.create("A"), ann.create("B")
+    backup = exported(ann)
+    ann.edit(first, name="C")
+    ann.edit(second, name="A")
+    assert ann.send("POST", f"{PROMPTS}/import", prompts=backup, overwrite=True).is_success
+    assert ann.detail(first).json()["data"]["name"] == "A"
+    assert ann.edit(second, name="A").status_code == 409

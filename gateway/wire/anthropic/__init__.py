@@ -1,0 +1,5 @@
+"""Anthropic's Messages protocol, to and from chat completions.
+
+The chain speaks chat completions alone. A Messages call enters it in that form, with whatever chat has no
+word for carried along under its own name, so that it can become the same Messages call again.
+"""
