@@ -115,7 +115,7 @@ class Azure(OpenAI):
         return "max_tokens" if self._version and self._version < "2024-09" else "max_completion_tokens"
 
     def _adds_usage(self, call: Call) -> bool:
-        knows_the_option = not self._version or self._version >= "2024-08"
+        knows_the_option = not self._version or self._version >= "2024-09"
         return knows_the_option and super()._adds_usage(call)
 
 
