@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import os
+import time
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 from pathlib import Path
@@ -13,9 +14,12 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from .errors import ConfigError
 from .generation import Generation, Process
+from .logs import set_log_style
 from .reload import POLL_SECONDS, Reloader, report_reload
 
 logger = logging.getLogger("promptway")
+
+_SETTLING_SECONDS = 2
 
 
 def create_app(
@@ -58,9 +62,14 @@ class Gateway:
     async def running(self) -> AsyncIterator[None]:
         try:
             await self.current.start()
+            self.current.vitals.note_reload(None)
             self._tasks.add(asyncio.create_task(self._watch()))
             yield
         finally:
+            # Calls that were cut off at the deadline still have their charges to settle.
+            give_up = time.monotonic() + _SETTLING_SECONDS
+            while self.current.vitals.in_flight and time.monotonic() < give_up:
+                await asyncio.sleep(0.01)
             for task in self._tasks:
                 task.cancel()
             await asyncio.gather(*self._tasks, return_exceptions=True)
@@ -92,8 +101,11 @@ class Gateway:
             await successor.start()
         except ConfigError as error:
             logger.error("Config not reloaded; the old one keeps serving. %s", error)
+            retiring.vitals.note_reload(str(error))
             return
         self.current = successor
+        successor.vitals.note_reload(None)
+        set_log_style(successor.config.log)
         report_reload(retiring, successor)
         draining = asyncio.create_task(retiring.close_when_drained())
         self._tasks.add(draining)

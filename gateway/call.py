@@ -1,8 +1,9 @@
 """One request on its way down the chain."""
 
 import os
+import time
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from .errors import GatewayError, did_you_mean, quoted
@@ -64,6 +65,8 @@ class Attempt:
     retry_after: float | None = None
     has_spare_key: bool = False  # the key was refused, and the provider has another to try
     _key_id: str = ""
+    _began: float = field(default_factory=time.perf_counter)
+    _answered: float = 0.0  # when its headers had come, or its whole body if it is no stream
 
 
 @dataclass(frozen=True, slots=True)
@@ -125,11 +128,15 @@ class Call:
         self.target: Target | None = None
         self.attempts: list[Attempt] = []
         self.state: dict[str, Any] = {}
+        self.is_operator = False  # it came through /admin, so it needs no other credential
+        self.is_dry_run = False  # it is being explained: call no model, spend nothing and keep nothing
+        self.notes: list[str] = []  # what a filter tells the operator in a dry run
 
         self._router = router
         self._payload = payload or Payload()
         self._provider = provider
         self._holder: tuple[str, str] | None = None  # the provider and key with the state that it refers to
+        self._is_routed_by_pattern = False
         self._upstream_is_streaming = False
         self._end_callbacks: list[Callable[[Outcome], Awaitable[object]]] = []
         self._closers: list[Callable[[], Awaitable[object]]] = []

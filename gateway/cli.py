@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import contextlib
 import importlib.metadata
 import importlib.resources
 import json
@@ -18,9 +19,12 @@ from .catalog import MODEL_PREFIX
 from .config.schema import Address
 from .errors import ConfigError, GatewayError, did_you_mean, quoted
 from .generation import Process
-from .logs import log_to_stderr
+from .logs import log_to_stderr, set_log_style
+from .monitor import commands as monitoring
+from .monitor.metrics import shared_by_workers
 from .plugin import Stage
 from .reply import Reply
+from .schemas import FILES, schema_text
 from .server import bind, serve
 from .summary import banner, describe
 from .wire import jsonio
@@ -71,6 +75,15 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
     rendering = command("render", _render, "print the request that a template produces")
     rendering.add_argument("name", metavar="NAME", help="a template, or NAME@VERSION")
     rendering.add_argument("values", nargs="*", metavar="KEY=VALUE", help="its properties")
+    about = "show what each filter would do to a request, without calling a model"
+    monitoring.add_explain_options(
+        command("explain", lambda given: monitoring.explain(_load(given), given), about)
+    )
+    about = "print calls, tokens and cost"
+    monitoring.add_usage_options(command("usage", lambda given: monitoring.usage(_load(given), given), about))
+    command("schema", _schema, "print a JSON Schema or the OpenAPI document").add_argument(
+        "name", choices=FILES
+    )
     for entry in importlib.metadata.entry_points(group=_COMMANDS):
         added = commands.add_parser(entry.name, help=f"commands of the {entry.name} plugin")
         if entry.name == chosen:  # no other command should have to import it
@@ -103,15 +116,24 @@ def _serve(options: argparse.Namespace) -> int:
         raise ConfigError("--workers needs a system that can fork. Run several gateways instead.")
     if hasattr(signal, "SIGHUP"):
         signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is a config to reload
-    gateway = _load(options)
-    with bind(gateway.current.address) as listener:
+    with contextlib.ExitStack() as stack:
+        if options.workers > 1:
+            stack.enter_context(shared_by_workers())
+        gateway = _load(options)
+        listener = stack.enter_context(bind(gateway.current.address))
         gateway.process.bound = Address(gateway.current.address.host, listener.getsockname()[1])
         print(asyncio.run(banner(gateway.current, gateway.process.bound)), flush=True)
+        set_log_style(gateway.current.config.log)
         return serve(gateway, listener, options.workers)
 
 
 def _check(options: argparse.Namespace) -> int:
     print(*asyncio.run(describe(_load(options).current)), "The config is valid.", sep="\n")
+    return 0
+
+
+def _schema(options: argparse.Namespace) -> int:
+    print(schema_text(options.name))
     return 0
 
 

@@ -15,9 +15,14 @@ from .chain import Chain
 from .config.files import Files
 from .config.node import ConfigNode
 from .config.schema import Address, GatewayConfig
+from .console import console_routes
 from .errors import ConfigError
+from .inbound.calls import ModelCalls
 from .inbound.front import Front
+from .inbound.operator import operator_routes
 from .loader import find_plugin, plugin_fault
+from .monitor.observer import Observer
+from .monitor.routes import MonitorRoutes
 from .outbound.transport import PooledTransport
 from .plugin import Context, Parts, Plugin, Stage
 from .providers.upstreams import Upstreams
@@ -75,10 +80,25 @@ class Generation:
         authenticated = any(plugin.authenticates for plugin in plugins)
         if not process.only_plugin:
             self._check_address(authenticated)
-        routes = [route for plugin in plugins for route in plugin.routes()]
-        holdings = Holdings(self.stores.at(None, self.root["store"]))
+        is_stateful = bool(config.admin_key or config.prices) or self.stores.has_used_default
+        store, router = self.stores.at(None, self.root["store"]), self.upstreams.router
+        self._observer = Observer(config, router, store, process.kept, keeps_usage=is_stateful)
+        self.vitals = self._observer.vitals
+        routes = MonitorRoutes(self._observer, store, router, self.chain, keys).all()
+        routes += [route for plugin in plugins for route in plugin.routes()]
+        calls = ModelCalls(config, self.chain, self.upstreams, Holdings(store), self._observer)
+        self.routes = (
+            routes
+            + operator_routes(calls, self.catalog, config.max_body_size)
+            + console_routes(config.admin_key)
+        )
         front = Front(
-            config, self.chain, self.upstreams, self.catalog, holdings, routes, authenticated=authenticated
+            config,
+            calls,
+            self.catalog,
+            self.routes,
+            authenticated=authenticated,
+            is_loopback=self.address.is_loopback,
         )
         self.app = front.app
         self.in_flight = 0
@@ -101,6 +121,11 @@ class Generation:
                 )
                 raise fault from None
             self._started.append(plugin)
+        try:
+            await self._observer.start()
+        except ConfigError:
+            await self.close()
+            raise
 
     async def close_when_drained(self) -> None:
         try:
@@ -116,6 +141,7 @@ class Generation:
                 await plugin.close()
             except Exception:
                 logger.exception("The plugin %s failed to close.", plugin.context.name)
+        await self._observer.close()
         while self._retained:
             await self._retained.pop()._release()
 

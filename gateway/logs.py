@@ -1,14 +1,18 @@
 """Log lines. None holds a prompt or a secret, and no caller's text can forge one."""
 
+import json
 import logging
 import re
 import sys
 import time
 import traceback
-from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
-from .call import Call
 from .errors import GatewayError, quoted
+from .wire import jsonio
+
+if TYPE_CHECKING:
+    from .monitor.record import Record
 
 logger = logging.getLogger("promptway")
 
@@ -18,44 +22,105 @@ _LOGGED_HEADERS = (
     ("target", "x-gateway-target"),
 )
 _PROXY_KEY = re.compile(r"[0-9a-f]{32}")
-_TIME = "%Y-%m-%d %H:%M:%S"
+_PLAIN = re.compile(r"[\w./:@%+*-]*", re.ASCII)
+_LONGEST_PATH = 100
 
 
-class _CallLog:
+class _Output:
     """In someone else's server, call lines go through `logging`. In ours, they skip its cost."""
 
-    write: Callable[[str], None] = logger.info
+    is_ours = False
+    is_json = False
+    stamped = (0, "")
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        message = super().format(record)
+        if not _Output.is_json:
+            return f"{_now()} {record.levelname} {message}"
+        fields = getattr(record, "fields", None) or {"message": message}
+        return _as_json({"time": _now(), "level": record.levelname.lower(), **fields})
 
 
 def log_to_stderr(*, calls: bool) -> None:
-    logging.basicConfig(stream=sys.stderr, format="%(asctime)s %(levelname)s %(message)s", datefmt=_TIME)
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_Formatter())
+    logging.basicConfig(handlers=[handler])
     logger.setLevel(logging.INFO)
-    _CallLog.write = _write_to_stderr if calls else logger.debug
+    _Output.is_ours = calls
 
 
-def _write_to_stderr(line: str) -> None:
+def set_log_style(style: str) -> None:
+    if _Output.is_ours:
+        _Output.is_json = style == "json" or (style == "auto" and not sys.stderr.isatty())
+
+
+def log_call(record: "Record") -> None:
+    call, tokens = record.call, record.tokens
+    fields = _opening(call.id, call.method, record.route, record.status)
+    fields["ending"] = record.ending
+    if call.caller is not None:
+        fields["flag"], fields["caller"] = record.flag, call.caller.id
+    for label, name in _LOGGED_HEADERS:
+        if name in call.reply_headers:
+            fields[label] = call.reply_headers[name]
+    fields["attempts"] = len(call.attempts)
+    if failed := [attempt for attempt in call.attempts if attempt.fault or (attempt.status or 0) >= 400]:
+        fields["failures"] = " ".join(f"{a.target}:{a.fault or a.status}" for a in failed)[:1000]
+    if any(tokens):
+        fields["input_tokens"], fields["output_tokens"] = tokens.input, tokens.output
+    if record.cost is not None:
+        fields["saved" if record.is_cache_hit else "cost"] = round(record.cost, 9)
+    fields["duration_ms"] = round(record.seconds * 1000, 2)
+    if record.first_token is not None:
+        fields["first_token_ms"] = round(record.first_token * 1000, 2)
+    fields["overhead_ms"] = round(record.overhead * 1000, 2)
+    _write(fields)
+
+
+def log_refusal(request_id: str, method: str, path: str, error: GatewayError) -> None:
+    fields = _opening(request_id, method, _PROXY_KEY.sub("[redacted]", path), error.status)
+    _write({**fields, "ending": "failed", "code": error.code or "refused"})
+
+
+def _opening(request_id: str, method: str, route: str, status: int) -> dict[str, Any]:
+    return {"request_id": request_id, "method": method, "route": route[:_LONGEST_PATH], "status": status}
+
+
+def _write(fields: dict[str, Any]) -> None:
+    if not _Output.is_ours:
+        if logger.isEnabledFor(logging.INFO):
+            logger.info("%s", _as_text(fields), extra={"fields": fields})
+        return
+    if _Output.is_json:
+        line = _as_json({"time": _now(), "level": "info", **fields})
+    else:
+        line = f"{_now()} INFO {_as_text(fields)}"
     try:
-        sys.stderr.write(f"{time.strftime(_TIME)} INFO {line}\n")
+        sys.stderr.write(line + "\n")
     except OSError:
         return  # a full disk or a closed pipe must not fail calls
 
 
-def log_call(call: Call, status: int, ending: str, seconds: float) -> None:
-    headers = call.reply_headers
-    facts = "".join([f" {label}={headers[name]}" for label, name in _LOGGED_HEADERS if name in headers])
-    if failed := [attempt for attempt in call.attempts if attempt.fault or (attempt.status or 0) >= 400]:
-        facts += " failures=" + quoted(" ".join(f"{a.target}:{a.fault or a.status}" for a in failed), 1000)
-    if call.caller is not None:
-        facts += f" caller={quoted(call.caller.id)} group={quoted(call.caller.group)}"
-    _CallLog.write(
-        f"{call.id} {call.method} {quoted(call.endpoint)} {status} {ending} {seconds * 1000:.1f}ms"
-        f"{facts} attempts={len(call.attempts)}"
-    )
+def _as_text(fields: dict[str, Any]) -> str:
+    shown = [
+        (name, quoted(value, 1000) if isinstance(value, str) and not _PLAIN.fullmatch(value) else value)
+        for name, value in fields.items()
+    ]
+    return " ".join([str(value) for _, value in shown[:5]] + [f"{name}={value}" for name, value in shown[5:]])
 
 
-def log_refusal(request_id: str, method: str, path: str, error: GatewayError) -> None:
-    path = _PROXY_KEY.sub("[redacted]", path)
-    _CallLog.write(f"{request_id} {method} {quoted(path)} {error.status} {error.code or 'refused'}")
+def _as_json(fields: dict[str, Any]) -> str:
+    """In ASCII, since some readers end a line at U+2028."""
+    line = jsonio.dumps(fields)
+    return line.decode() if line.isascii() else json.dumps(fields)
+
+
+def _now() -> str:
+    if _Output.stamped[0] != (second := int(time.time())):
+        _Output.stamped = (second, time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(second)))
+    return _Output.stamped[1]
 
 
 def log_crash(request_id: str, error: Exception) -> GatewayError:

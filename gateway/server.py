@@ -3,6 +3,7 @@
 import contextlib
 import gc
 import logging
+import math
 import os
 import signal
 import socket
@@ -15,11 +16,12 @@ import uvicorn
 from .app import Gateway
 from .config.schema import Address
 from .errors import ConfigError
+from .inbound.connection import guarded_protocol
+from .monitor.metrics import forget_worker
 from .reload import POLL_SECONDS
 
 logger = logging.getLogger("promptway")
 
-_DRAIN_SECONDS = 30
 _FAILED_TO_START = 3
 
 
@@ -59,7 +61,8 @@ def server_config(app: Gateway) -> uvicorn.Config:
         proxy_headers=False,
         backlog=4096,
         timeout_keep_alive=75,  # longer than clients and load balancers idle, so they hang up first
-        timeout_graceful_shutdown=_DRAIN_SECONDS,
+        http=guarded_protocol(lambda: app.current.config.client_timeout),
+        timeout_graceful_shutdown=math.ceil(app.current.config.drain_timeout),
     )
 
 
@@ -69,6 +72,13 @@ class _Worker(uvicorn.Server):
     async def on_tick(self, counter: int) -> bool:
         orphaned = self.supervisor is not None and os.getppid() != self.supervisor
         return await super().on_tick(counter) or orphaned
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        gateway = self.config.app
+        assert isinstance(gateway, Gateway)
+        self.config.timeout_graceful_shutdown = math.ceil(gateway.current.config.drain_timeout)
+        logger.info("Stopping. Calls in flight: %d.", gateway.current.vitals.in_flight)
+        await super().shutdown(sockets)
 
 
 def _work(gateway: Gateway, listener: socket.socket, supervisor: int | None) -> int:
@@ -134,6 +144,7 @@ class _Supervisor:
             if not ended:
                 continue
             self._workers.remove(pid)
+            forget_worker(pid)
             if os.waitstatus_to_exitcode(status) == _FAILED_TO_START:
                 self._status = _FAILED_TO_START
                 self._stop(signal.SIGTERM, None)

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from .settings import Duration, Settings, Size, Strings
 
 Timeout = Annotated[Duration, Field(gt=0)]
+Money = Annotated[float, Field(ge=0, le=10**6)]
 
 _EXAMPLES = {
     "openai": "https://api.openai.com/v1",
@@ -117,16 +118,29 @@ class CorsConfig(Settings):
     origins: Annotated[Strings, AfterValidator(_origins)] = Field(default_factory=list)
 
 
+class Price(Settings):
+    """For a million tokens."""
+
+    input: Money = 0
+    output: Money = 0
+    cached_input: Money | None = None
+
+
 class GatewayConfig(Settings):
     verbatim = frozenset({"plugins"})  # each plugin knows which of its own keys hold prompt text
 
-    listen: Annotated[Address, BeforeValidator(_address)] = Address("127.0.0.1", 8080)
+    listen: Annotated[Address, BeforeValidator(_address, str)] = Address("127.0.0.1", 8080)
     store: str = Field(default="sqlite:///state/promptway.db", repr=False)
     admin_key: Annotated[str, AfterValidator(header_value)] | None = Field(default=None, repr=False)
     allow_anonymous: bool = False
     cors: CorsConfig = Field(default_factory=CorsConfig)
     max_body_size: Annotated[Size, Field(gt=0)] = 32 * 2**20
     heartbeat: Timeout = 10
+    max_in_flight: Annotated[int, Field(gt=0)] = 10_000
+    client_timeout: Timeout = 30
+    drain_timeout: Duration = 30
+    log: Literal["auto", "text", "json"] = "auto"
+    prices: dict[str, Price] = Field(default_factory=dict)
     providers: dict[str, ProviderConfig] = Field(default_factory=dict)
     models: dict[str, Strings] = Field(default_factory=dict)
     account_routes: dict[str, str] = Field(default_factory=dict)

@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any, ClassVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, WithJsonSchema, model_validator
 from pydantic_core import PydanticCustomError
 
 from ..errors import did_you_mean, quoted
@@ -50,15 +50,28 @@ def _amount(given: Any, units: dict[str, Any], example: str) -> float:
     return float(match[1]) * float(units[match[2]])
 
 
+def _written_in(units: dict[str, Any]) -> Any:
+    """For the JSON Schema, whose patterns cannot ignore case."""
+    names = "|".join("".join(f"[{letter}{letter.upper()}]" for letter in unit) for unit in units)
+    return (
+        float | Annotated[str, WithJsonSchema({"type": "string", "pattern": rf"^[0-9.]+ ?({names})$|\$\{{"})]
+    )
+
+
 def _as_list(given: Any) -> Any:
     return given if isinstance(given, list) else [given]
 
 
-Duration = Annotated[float, BeforeValidator(lambda given: _amount(given, _SECONDS, "500ms, 30s, 1h or 30d"))]
+Duration = Annotated[
+    float,
+    BeforeValidator(lambda given: _amount(given, _SECONDS, "500ms, 30s, 1h or 30d"), _written_in(_SECONDS)),
+]
 """Seconds, written as `500ms`, `30s`, `10m`, `1h` or `30d`."""
 
-Size = Annotated[int, BeforeValidator(lambda given: int(_amount(given, _BYTES, "512KiB or 32MiB")))]
+Size = Annotated[
+    int, BeforeValidator(lambda given: int(_amount(given, _BYTES, "512KiB or 32MiB")), _written_in(_BYTES))
+]
 """Bytes, written as `512KiB` or `32MiB`."""
 
-Strings = Annotated[list[str], BeforeValidator(_as_list)]
+Strings = Annotated[list[str], BeforeValidator(_as_list, list[str] | str)]
 """A list of strings, or one string alone."""

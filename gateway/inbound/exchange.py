@@ -10,15 +10,17 @@ from starlette.types import Receive, Send
 
 from ..call import Call, Ending, Outcome
 from ..errors import GatewayError
-from ..logs import log_call, log_crash
+from ..logs import log_crash
+from ..monitor.record import Record, Tokens
 from ..plugin import Next
 from ..reply import SSE_HEADERS, Reply
 from ..wire import jsonio
 from ..wire.anthropic.answers import error_body, error_event
-from ..wire.dialects import Dialect
+from ..wire.dialects import ENDPOINTS, Dialect
 from ..wire.faults import error_in
-from ..wire.sse import END, ERROR, HEARTBEAT, Event
+from ..wire.sse import CONTENT, END, ERROR, HEARTBEAT, Event
 from ..wire.stream import Stream
+from ..wire.tokens import usage_in
 
 Envelope = Callable[[int, dict[str, Any]], Any]
 
@@ -36,20 +38,25 @@ class Exchange:
         heartbeat: float,
         receive: Receive,
         send: Send,
-        errors: Envelope | None = None,
+        errors: Envelope | None,
+        report: Callable[[Record], None],
     ) -> None:
+        self._report = report
         self._errors = errors
         self._call = call
         self._chain = chain
         self._heartbeat = heartbeat
         self._receive = receive
         self._send = send
-        self._began = self._last_write = time.monotonic()
+        self._began = self._last_write = time.perf_counter()
         self._reply: Reply | None = None
         self._head_sent = self._client_left = False
         self._speaks_sse = True  # plain bytes have no room for a comment or an error event
         self._last_bytes = b""  # of a stream, held back until the filters know how it ended
         self._collected = 0
+        self._usage: Any = None
+        self._first_content: float | None = None
+        self._stream_ended: float | None = None
 
     @functools.cached_property
     def _dialect(self) -> Dialect:
@@ -67,9 +74,31 @@ class Exchange:
                 ending = await self._tell_filters(ending)
             if not self._client_left:
                 await self._send_last_bytes()
+        except BaseException:
+            await self._close_upstreams()
+            raise
+        finally:
+            self._report(self._record(ending))
+        try:
+            if not self._client_left and self._reply and self._reply._stream:
+                async for _ in self._reply._stream.batches:
+                    pass  # lets the upstream's connection end cleanly, to be used again
         finally:
             await self._close_upstreams()
-            log_call(self._call, self._status(ending), ending, self._last_write - self._began)
+
+    def _record(self, ending: Ending) -> Record:
+        reply, attempts, began, now = self._reply, self._call.attempts, self._began, time.perf_counter()
+        if reply is not None and reply._stream is None and self._call.endpoint in ENDPOINTS:
+            self._usage = self._usage or usage_in(reply.json)
+        waited = 0.0
+        if attempts:
+            is_cut = ending == "abandoned" or not attempts[-1]._answered
+            waited = (self._stream_ended or (now if is_cut else attempts[-1]._answered)) - attempts[0]._began
+        first_token = self._first_content and self._first_content - began
+        tokens, seconds = Tokens.of(self._usage), now - began
+        return Record(
+            self._call, self._status(ending), ending, tokens, seconds, first_token, seconds - waited
+        )
 
     async def _answer_unless_client_leaves(self) -> Ending:
         watchers: list[asyncio.Task[None]] = []
@@ -83,9 +112,15 @@ class Exchange:
         try:
             async with asyncio.timeout(None) as scope:
                 return await self._answer()
+        except asyncio.CancelledError as cancellation:
+            if "graceful shutdown" not in str(cancellation):  # uvicorn's words at `drain_timeout`
+                raise
+            message = "The gateway is stopping. Try again."
+            self._fail(GatewayError(503, message, code="gateway_stopping", headers={"retry-after": "1"}))
+            return "failed"
         except TimeoutError:
             self._client_left = True
-            self._last_write = time.monotonic()
+            self._last_write = time.perf_counter()
             # Many clients stop reading at the finish reason. They have had the whole answer.
             had_all = self._collected and self._dialect.has_collected_all()
             return "complete" if had_all and self._reply and not self._reply.is_stand_in else "abandoned"
@@ -115,13 +150,21 @@ class Exchange:
         if not self._head_sent:
             await self._send_head(reply.status, reply.headers)
         async for batch in stream.batches:
-            ends = [event for event in batch if event.kind >= ERROR]
+            ends = []
+            for event in batch:
+                if event.kind >= ERROR:
+                    ends.append(event)
+                if (chunk := event.json) and (chunk.get("usage") or "response" in chunk):
+                    self._usage = usage_in(chunk) or self._usage
+            if self._first_content is None and any(event.kind is CONTENT for event in batch):
+                self._first_content = time.perf_counter()
             if self._call._end_callbacks:
                 self._collect(batch)
             if not ends:
                 if data := b"".join([event.raw for event in batch]):
                     await self._write(data)
                 continue
+            self._stream_ended = time.perf_counter()
             self._last_bytes = b"".join([event.raw for event in batch])
             if ends[0].kind is ERROR and not stream.sse:
                 raise GatewayError(502, error_in(ends[0].json)["message"])
@@ -164,8 +207,6 @@ class Exchange:
         assert reply is not None
         if reply._stream is not None:
             await self._write(self._last_bytes, last=True)
-            async for _ in reply._stream.batches:
-                pass  # lets the upstream's connection end cleanly, to be used again
         elif not self._head_sent:
             if self._errors is not None and reply._body is not reply._as_messages and (error := reply.error):
                 reply = Reply(reply.status, jsonio.dumps(self._errors(reply.status, error)), reply.headers)
@@ -186,8 +227,8 @@ class Exchange:
 
     async def _keep_alive(self) -> None:
         while self._speaks_sse:
-            await asyncio.sleep(self._last_write + self._heartbeat - time.monotonic())
-            if not self._speaks_sse or time.monotonic() - self._last_write < self._heartbeat * 0.9:
+            await asyncio.sleep(self._last_write + self._heartbeat - time.perf_counter())
+            if not self._speaks_sse or time.perf_counter() - self._last_write < self._heartbeat * 0.9:
                 continue
             # The 200 waits until a provider has sent its own. Until then the status may still be any.
             if not self._head_sent and not self._call._upstream_is_streaming:
@@ -205,7 +246,7 @@ class Exchange:
         await self._send({"type": "http.response.start", "status": status, "headers": encoded})
 
     async def _write(self, data: bytes, *, last: bool = False) -> None:
-        self._last_write = time.monotonic()
+        self._last_write = time.perf_counter()
         await self._send({"type": "http.response.body", "body": data, "more_body": not last})
 
     async def _close_upstreams(self) -> None:

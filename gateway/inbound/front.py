@@ -8,31 +8,27 @@ from starlette.exceptions import HTTPException
 from starlette.middleware import Middleware
 from starlette.middleware.cors import CORSMiddleware
 from starlette.requests import ClientDisconnect, Request
-from starlette.responses import JSONResponse, Response
-from starlette.routing import BaseRoute, Route
+from starlette.responses import Response
+from starlette.routing import BaseRoute
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ..call import Call, Payload, new_request_id
 from ..catalog import Catalog
-from ..chain import Chain
 from ..config.schema import GatewayConfig
 from ..errors import GatewayError, quoted
 from ..logs import log_crash, log_refusal
-from ..plugin import Filter, Next, Stage
+from ..plugin import Next
 from ..providers.headers import header_dict
-from ..providers.upstreams import Upstreams
 from ..reply import Reply
-from ..store.holdings import Holdings
 from ..wire import jsonio
 from ..wire.anthropic.answers import error_body
-from ..wire.dialects import ENDPOINTS
 from .admin import IS_LOCAL, check_admin
 from .body import parse_body, read_body
 from .browsers import check_origin
-from .exchange import Exchange
-from .messages import answering_in_messages, count_tokens, is_anthropic_client, messages_call
+from .calls import FOR_AUTH_ONLY, ModelCalls
+from .messages import is_anthropic_client
 from .models import ModelList
-from .responses import StoredState, closed_route
+from .responses import closed_route
 from .routes import SERVE_CALL, Endpoint, Handler
 
 # These reach everything that the provider's account holds, whoever put it there.
@@ -40,40 +36,35 @@ _ACCOUNT_WIDE = frozenset(
     {"files", "uploads", "batches", "fine_tuning", "vector_stores", "assistants", "threads", "conversations"}
     | {"containers", "evals", "videos", "organization", "realtime", "responses", "chat", "messages"}
 )
-_TAKE_FORMS = frozenset({"images/edits", "images/variations", "audio/transcriptions", "audio/translations"})
-_MESSAGES = ("messages", "messages/count_tokens")
-_STORED = ("responses/", "conversations/")
+_PROBES = ("healthz", "readyz")
+_FOR_OPERATORS = frozenset({*_PROBES, "metrics", "admin"})
+_STORED = ("responses", "conversations")
 _OWN_RESPONSE = re.compile(r"responses/[^/]+(/cancel|/input_items)?")
-_FOR_AUTH_ONLY = range(-(2**31), Stage.AUTH + 1)
 
 
 class Front:
     def __init__(
         self,
         config: GatewayConfig,
-        chain: Chain,
-        upstreams: Upstreams,
+        calls: ModelCalls,
         catalog: Catalog,
-        holdings: Holdings,
         routes: Sequence[BaseRoute],
         *,
         authenticated: bool,
+        is_loopback: bool,
     ) -> None:
         self._config = config
-        self._upstreams = upstreams
-        self._chain = chain
+        self._calls = calls
+        self._upstreams = calls.upstreams
+        self._chain = calls.chain
+        self._vitals = calls.observer.vitals
         self._authenticated = authenticated
-        self._to_provider = chain.ending_in(upstreams.send)
-        self._to_messages = answering_in_messages(self._to_provider)
-        self._to_token_count = chain.ending_in(count_tokens, _FOR_AUTH_ONLY)
-        state = StoredState(holdings, upstreams)
-        # After whatever may write an id into the call, and before anything is spent.
-        with_state = Chain([*chain.filters, Filter("stored state", Stage.LIMITS - 1, state.handle)])
-        self._to_responses = with_state.ending_in(upstreams.send)
-        self._to_stored_state = chain.ending_in(state.relay, _FOR_AUTH_ONLY)
-        self._to_model_list = chain.ending_in(ModelList(upstreams.router, catalog).answer, _FOR_AUTH_ONLY)
+        self._has_open_metrics = is_loopback and not config.admin_key
+        self._to_model_list = self._chain.ending_in(
+            ModelList(self._upstreams.router, catalog).answer, FOR_AUTH_ONLY
+        )
         self._other_routes = Starlette(
-            routes=[Route("/healthz", _health), *routes],
+            routes=routes,
             middleware=[Middleware(_OwnRoute)],
             exception_handlers={HTTPException: _as_gateway_error},
         )
@@ -89,22 +80,46 @@ class Front:
 
     async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
         endpoint, headers = _endpoint_of(scope), header_dict(scope["headers"])
+        area, vitals = endpoint.partition("/")[0], self._vitals
+        is_counted = area not in _FOR_OPERATORS  # these must answer most of all when the gateway is full
+        if is_counted:
+            vitals.in_flight += 1
+            vitals.metrics.in_flight.inc()
         try:
-            if endpoint != "healthz":
-                check_origin(headers, self._config.cors.origins, authenticated=self._authenticated)
-            if endpoint.partition("/")[0] == "admin" and not scope.get(IS_LOCAL):
-                check_admin(headers, self._config.admin_key)
-            routed = await self._route(endpoint, headers, scope, receive)
-        except GatewayError as error:
-            await _refuse(error, new_request_id(), scope, receive, send)
-        except ClientDisconnect:
-            return
-        else:
-            if routed is None:
-                await self._other_routes({**scope, SERVE_CALL: self._serve_plugin_call}, receive, send)
+            try:
+                self._admit(endpoint, area, headers, scope)
+                routed = await self._route(endpoint, headers, scope, receive)
+            except GatewayError as error:
+                vitals.metrics.count_refusal(
+                    endpoint if self._calls.serves(endpoint) else "other", error.status
+                )
+                await _refuse(error, new_request_id(), scope, receive, send)
+            except ClientDisconnect:
+                return
             else:
-                errors = error_body if is_anthropic_client(endpoint, headers) else None
-                await Exchange(*routed, self._config.heartbeat, receive, send, errors).run()
+                if routed is None:
+                    await self._other_routes({**scope, SERVE_CALL: self._serve_plugin_call}, receive, send)
+                else:
+                    errors = error_body if is_anthropic_client(endpoint, headers) else None
+                    await self._calls.serve(*routed, receive, send, errors)
+        finally:
+            if is_counted:
+                vitals.in_flight -= 1
+                vitals.metrics.in_flight.dec()
+
+    def _admit(self, endpoint: str, area: str, headers: dict[str, str], scope: Scope) -> None:
+        config = self._config
+        if area in _PROBES:
+            return
+        check_origin(headers, config.cors.origins, authenticated=self._authenticated)
+        if area not in _FOR_OPERATORS:
+            if self._vitals.in_flight > config.max_in_flight:
+                message = (
+                    f"The gateway is serving its limit of {config.max_in_flight:,} calls. Try again shortly."
+                )
+                raise GatewayError(503, message, code="gateway_overloaded", headers={"retry-after": "1"})
+        elif not (scope.get(IS_LOCAL) or (area == "metrics" and self._has_open_metrics)):
+            check_admin(endpoint, scope["method"], headers, config.admin_key)
 
     async def _serve_plugin_call(self, route: Endpoint, scope: Scope, receive: Receive, send: Send) -> None:
         headers, body, refusal = header_dict(scope["headers"]), {}, None
@@ -123,7 +138,7 @@ class Front:
 
         async def guarded(call: Call) -> Reply:
             try:
-                return await self._chain.ending_in(handle, _FOR_AUTH_ONLY)(call)
+                return await self._chain.ending_in(handle, FOR_AUTH_ONLY)(call)
             except GatewayError as error:
                 if is_admitted or error.status != 401 or route.strangers is None:
                     raise
@@ -132,7 +147,8 @@ class Front:
         # The route's pattern, not its path, since the path may name something private.
         endpoint = scope["route"].path.strip("/")
         call = Call(endpoint, body, headers, self._upstreams.router, method=scope["method"])
-        await Exchange(call, guarded, self._config.heartbeat, receive, send, route.errors).run()
+        call._is_routed_by_pattern = True
+        await self._calls.serve(call, guarded, receive, send, route.errors)
 
     async def _route(
         self, endpoint: str, headers: dict[str, str], scope: Scope, receive: Receive
@@ -140,15 +156,11 @@ class Front:
         """The call that a request makes and the chain that serves it, or None if it is no call."""
         method, query = scope["method"], scope["query_string"].decode("latin-1")
         router, content_type = self._upstreams.router, headers.get("content-type", "")
-        if endpoint in ENDPOINTS or endpoint in _MESSAGES:
+        if self._calls.serves(endpoint):
             _allow("POST", method)
-            raw = await read_body(receive, headers, self._config.max_body_size)
-            body, payload = parse_body(raw, content_type, may_be_form=endpoint in _TAKE_FORMS)
-            if endpoint in _MESSAGES:
-                chain = self._to_messages if endpoint == "messages" else self._to_token_count
-                return messages_call(body, payload, headers, router, query), chain
-            chain = self._to_responses if endpoint.startswith("responses") else self._to_provider
-            return Call(endpoint, body, headers, router, query=query, payload=payload), chain
+            return self._calls.make(
+                endpoint, await read_body(receive, headers, self._config.max_body_size), headers, query
+            )
         if endpoint.partition("/")[0] == "models":
             _allow("GET", method)
             return Call(endpoint, {}, headers, router, method=method), self._to_model_list
@@ -160,7 +172,9 @@ class Front:
         call = Call(
             endpoint, {}, headers, router, method=method, query=query, payload=payload, provider=provider
         )
-        return call, self._to_stored_state if endpoint.startswith(_STORED) else self._to_provider
+        return call, self._calls.to_stored_state if endpoint.partition("/")[
+            0
+        ] in _STORED else self._calls.to_provider
 
     def _account_provider(self, endpoint: str) -> str | None:
         """Empty for a stored response, whose provider is looked up later."""
@@ -231,7 +245,3 @@ async def _as_gateway_error(request: Request, error: Exception) -> Response:
     message = f"{error.detail}: {request.method} {quoted(request.scope['path'])}."
     code = {404: "unknown_url", 405: "method_not_allowed"}.get(error.status_code)
     raise GatewayError(error.status_code, message, code=code, headers=error.headers)
-
-
-async def _health(request: Request) -> Response:
-    return JSONResponse({"status": "ok"})

@@ -16,6 +16,8 @@ from ..wire.dialects import CHAT
 from ..wire.jsonio import Json
 from ..wire.tokens import estimate_tokens
 
+_NO_RETRY = {"x-should-retry": "false"}
+
 
 def is_anthropic_client(endpoint: str, headers: Mapping[str, str]) -> bool:
     area = endpoint.partition("/")[0]
@@ -42,7 +44,9 @@ def answering_in_messages(chain: Next) -> Next:
             try:
                 reply.show(messages_answer(reply.json))
             except (*WRONG_SHAPE, ValueError) as fault:
-                raise GatewayError(502, unreadable(fault), code="upstream_invalid_reply") from None
+                raise GatewayError(
+                    502, unreadable(fault), code="upstream_invalid_reply", headers=_NO_RETRY
+                ) from None
         return reply
 
     return step
@@ -50,6 +54,7 @@ def answering_in_messages(chain: Next) -> Next:
 
 async def count_tokens(call: Call) -> Reply:
     """An estimate, so that it costs no quota and works for every provider."""
+    call.endpoint = "messages/count_tokens"
     call.targets()
     return Reply.from_json(
         {"input_tokens": estimate_tokens([call.body.get("messages"), call.body.get("tools")])}

@@ -11,9 +11,11 @@ from ..providers.upstreams import Upstreams
 from ..reply import Reply
 from ..store.base import StoreUnavailable
 from ..store.holdings import Holding, Holdings
+from ..wire.jsonio import Json
 from ..wire.responses import adapt_chat_fields, ids_in, state_named_in
 from ..wire.sse import END
 from ..wire.stream import Batches
+from .body import parse_object
 
 logger = logging.getLogger("promptway")
 
@@ -21,7 +23,7 @@ T = TypeVar("T")
 
 MOST_IDS = 10_000
 _RESPONSE_SECONDS = 35 * 86_400  # OpenAI keeps one for 30 days
-_CONVERSATION_SECONDS = 3650 * 86_400  # and a conversation until it is deleted
+_FOR_GOOD = 3650 * 86_400  # and a conversation until it is deleted
 
 
 class StoredState:
@@ -37,8 +39,6 @@ class StoredState:
         if call.caller is not None or self._upstreams.has_several_accounts:
             await self._pin(call)
         reply = await proceed(call)
-        if call.body.get("store") is False and not call.body.get("background"):
-            return reply
         if reply._stream is not None:
             reply._stream.batches = self._noting(call, reply._stream.batches)
         elif reply.status < 400:
@@ -46,17 +46,27 @@ class StoredState:
         return reply
 
     async def relay(self, call: Call) -> Reply:
-        """The last step of a call on `responses/ID` or `conversations/ID`."""
-        area, id, *_ = call.endpoint.split("/")
+        """The last step of a call on `responses/ID`, `conversations` or `conversations/ID`."""
+        area, _, rest = call.endpoint.partition("/")
+        id = rest.partition("/")[0]
         if holding := (await self._ask(self._holdings.find([id])))[0]:
             self._follow(call, id, holding)
             call._provider = holding.provider
         elif not call._provider:
             raise _not_found(id) if call.caller else closed_route(area)
-        return await self._upstreams.send(call)
+        if call.caller and call._payload.raw:  # a conversation takes items by reference too
+            await self._check_ids(call, {"input": parse_object(call._payload.raw)[0].get("items")})
+        reply = await self._upstreams.send(call)
+        if reply.status < 400 and call.method != "DELETE" and (holding or not id):
+            # A new conversation, or the items that a response in the background has made since.
+            await self._note(
+                call, ids_in(reply.json), _RESPONSE_SECONDS if area == "responses" else _FOR_GOOD
+            )
+        return reply
 
-    async def _pin(self, call: Call) -> None:
-        needed, conversation, repeated = state_named_in(call.body)
+    async def _check_ids(self, call: Call, body: Json) -> str | None:
+        """Returns the conversation that `body` names."""
+        needed, conversation, repeated = state_named_in(body)
         if not all(isinstance(id, str) for id in needed) or not isinstance(conversation, str | None):
             raise GatewayError(400, "The id of a response, an item or a conversation must be text.")
         if len(ids := [*needed, *repeated]) > MOST_IDS:
@@ -71,10 +81,16 @@ class StoredState:
                 self._follow(call, id, holding)
             elif holding.owner != _owner(call):
                 raise _not_found(id)
-        if conversation:
+        return conversation
+
+    async def _pin(self, call: Call) -> None:
+        if conversation := await self._check_ids(call, call.body):
             provider = self._upstreams.account_routes.get("conversations") or call.targets()[0].provider
             first = Holding(_owner(call), provider, self._upstreams.providers[provider].first_key_id)
-            holding = await self._ask(self._holdings.claim(conversation, first, _CONVERSATION_SECONDS))
+            if call.is_dry_run:
+                holding = (await self._ask(self._holdings.find([conversation])))[0] or first
+            else:
+                holding = await self._ask(self._holdings.claim(conversation, first, _FOR_GOOD))
             self._follow(call, conversation, holding)
 
     def _follow(self, call: Call, id: str, holding: Holding) -> None:
@@ -93,7 +109,7 @@ class StoredState:
                     await self._note(call, ids)
             yield batch
 
-    async def _note(self, call: Call, ids: list[str]) -> None:
+    async def _note(self, call: Call, ids: list[str], seconds: int = _RESPONSE_SECONDS) -> None:
         if (
             not ids
             or not call.attempts
@@ -103,7 +119,7 @@ class StoredState:
             return
         holding = Holding(_owner(call), attempt.target.provider, attempt._key_id)
         try:
-            await self._ask(self._holdings.note(ids[:MOST_IDS], holding, _RESPONSE_SECONDS))
+            await self._ask(self._holdings.note(ids[:MOST_IDS], holding, seconds))
         except StoreUnavailable:  # the answer is paid for, and is worth more than its sequel
             logger.warning("%s: its response cannot be continued, as the store is down.", call.id)
 

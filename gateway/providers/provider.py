@@ -2,8 +2,9 @@
 
 import functools
 import ssl
+import time
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 import httpx
 
@@ -12,8 +13,10 @@ from ..config.schema import ProviderConfig
 from ..errors import GatewayError
 from ..reply import Reply
 from ..routing import Target
+from ..wire import jsonio
 from ..wire.dialects import ENDPOINTS, Chat, Dialect, Responses
 from ..wire.faults import error_in, reports_an_error, retry_after, status_of
+from ..wire.jsonio import Json
 from ..wire.sse import ERROR
 from ..wire.stream import Stream
 from .clock import Clock
@@ -62,12 +65,27 @@ class Provider:
         call.reply_headers["x-gateway-target"] = quote(str(target), safe="/:@+")
         call.reply_headers["x-gateway-attempts"] = str(len(call.attempts))
         reply = await self._attempt(call, request, attempt)
-        attempt.status = reply.status
+        attempt.status, attempt._answered = reply.status, time.perf_counter()
         if reply.status >= 400:
             attempt.retry_after = retry_after(reply.headers)
         has_spare = bool(key and self._keys.report(key, reply.status, attempt.retry_after))
         attempt.has_spare_key = has_spare and not is_tied
         return reply
+
+    def preview(self, call: Call, target: Target) -> Json:
+        """The request that `send` would make, without its secrets. Raises `GatewayError`."""
+        request = self._request(call, target, self._keys.named(None))
+        assert isinstance(request.stream, httpx.ByteStream)
+        headers = {
+            name: "[redacted]" if looks_secret(name) else value for name, value in request.headers.items()
+        }
+        return {
+            "target": str(target),
+            "method": request.method,
+            "url": self._redactor.text(unquote(str(request.url))),
+            "headers": self._redactor.headers(headers),
+            "body": jsonio.loads(b"".join(request.stream)),
+        }
 
     async def _attempt(self, call: Call, request: httpx.Request, attempt: Attempt) -> Reply:
         clock = Clock(self.config, stream=call.stream)

@@ -23,6 +23,10 @@ class Stores:
         if not default.startswith(("sqlite:///", "redis://", "rediss://")):
             raise node.fault("write it like sqlite:///state/promptway.db or redis://host:6379/0.")
 
+    @property
+    def has_used_default(self) -> bool:
+        return self._kept.get((Store, self._default[0])) in self.used
+
     def at(self, url: str | None, node: ConfigNode) -> Store:
         url, node = (url, node) if url else self._default
         if (Store, url) not in self._kept:

@@ -56,7 +56,18 @@ class Store(ABC):
         except self._outages as error:
             self._went_down(error)
 
+    async def is_up(self) -> bool:
+        try:
+            await self._ping()
+        except StoreUnavailable:
+            return False
+        return True
+
     _migrates = False
+
+    @abstractmethod
+    async def _ping(self) -> None:
+        """A write where the store has read-only states, since a store that takes none cannot serve."""
 
     @property
     @abstractmethod

@@ -58,6 +58,9 @@ class PostgresStore(Store):
 
         return await self.run(fetch)
 
+    async def _ping(self) -> None:
+        await self.rows("SELECT 1")
+
     @property
     def _outages(self) -> tuple[type[BaseException], ...]:
         return (self._psycopg.Error, OSError)

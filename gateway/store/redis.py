@@ -57,6 +57,9 @@ class RedisStore(Store):
     async def get_many(self, keys: list[bytes]) -> list[bytes | None]:
         return list(await self.run(lambda client: getattr(client, "mget_nonatomic", client.mget)(keys)))
 
+    async def _ping(self) -> None:
+        await self.run(lambda client: client.set("promptway:ready", 1, ex=60))
+
     @property
     def _outages(self) -> tuple[type[BaseException], ...]:
         return (self._errors.RedisError, self._errors.RedisClusterException, OSError)

@@ -63,6 +63,9 @@ class SqliteStore(Store):
             self._wrote(weight=100)
         return result
 
+    async def _ping(self) -> None:
+        await self._guarded(lambda: self._on_loop(lambda db: _transaction(db, lambda db: None)))
+
     @property
     def _outages(self) -> tuple[type[BaseException], ...]:
         return (sqlite3.DatabaseError, OSError)

@@ -22,6 +22,13 @@ def reported_tokens(answer: Json | None) -> int:
     return max(count_in(usage, "total_tokens"), sum(count_in(usage, part) for part in parts))
 
 
+def usage_in(value: Any) -> Any:
+    """Of an answer, a chunk, or an event that holds a response."""
+    if not isinstance(value, dict):
+        return None
+    return value.get("usage") or usage_in(value.get("response"))
+
+
 def estimate_tokens(value: Any) -> int:
     """For any JSON value: a token for every 4 bytes of text or number in a list, and 1,000 for a medium."""
     size, pending = 0, [value]

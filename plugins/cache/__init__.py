@@ -98,6 +98,10 @@ class Cache(Plugin):
         question = question_in(call, self.config.scope) if is_cacheable else None
         verdict = "miss" if question and directives.isdisjoint(("no-cache", "max-age=0")) else "bypass"
         call.reply_headers["x-gateway-cache"] = verdict
+        if call.is_dry_run:
+            call.needs_usage |= question is not None
+            hit = await self._peek(call, Lookup(question)) if question and verdict == "miss" else None
+            return _serve(call, hit) if hit else await proceed(call)
         if question:
             lookup = Lookup(question)
             try:
@@ -114,6 +118,21 @@ class Cache(Plugin):
                 call.on_end(lambda outcome: self._store(call, lookup, outcome))
         self._records.count(verdict)
         return await proceed(call)
+
+    async def _peek(self, call: Call, lookup: Lookup) -> Hit | None:
+        hit = None
+        with contextlib.suppress(StoreUnavailable):
+            hit = await self._finder.exact(lookup)
+            if self.config.semantic and self.config.embedder != "local":
+                call.notes.append("not searched by meaning, which would call the embedder")
+            else:
+                hit = hit or await self._finder.similar(lookup)
+        if hit and self.config.shadow:
+            call.notes.append(f"a shadow match: {hit.kind}")
+            return None
+        if hit:
+            call.body.pop("stream", None)  # so that the answer can be shown whole
+        return hit
 
     async def _find(self, call: Call, lookup: Lookup) -> Hit | None:
         key = lookup.question.key

@@ -4,6 +4,11 @@ import asyncio
 import math
 import time
 from collections import Counter
+from collections.abc import Sequence
+
+from starlette.requests import Request
+from starlette.responses import JSONResponse, Response
+from starlette.routing import BaseRoute, Route
 
 from gateway import Attempt, Call, Context, GatewayError, Next, Plugin, Reply, Stage, Target
 
@@ -26,7 +31,16 @@ class Fallback(Plugin):
     async def handle(self, call: Call, proceed: Next) -> Reply:
         if not call.is_repeatable:
             return await proceed(call)
-        return await _Search(call, proceed, self.config, self._health).run()
+        if call.is_dry_run:
+            call.notes.append(f"targets: {', '.join(map(str, call.targets()))}")
+        health = self._health.copy() if call.is_dry_run else self._health
+        return await _Search(call, proceed, self.config, health).run()
+
+    def routes(self) -> Sequence[BaseRoute]:
+        async def circuits(request: Request) -> Response:
+            return JSONResponse({"data": self._health.troubles(self.config.breaker)})
+
+        return [Route("/admin/circuits", circuits)]
 
 
 class _OutOfTime(Exception):

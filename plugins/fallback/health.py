@@ -1,9 +1,10 @@
 """What this worker has learnt about each target. It outlasts a reload."""
 
+import itertools
 import logging
 import time
 from collections import OrderedDict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gateway import Target, quoted
 
@@ -11,6 +12,7 @@ from .config import BreakerConfig
 
 logger = logging.getLogger("promptway")
 
+_MOST_SHOWN = 200
 _MOST_TARGETS = 10_000  # under a `*` route, callers choose the names
 
 
@@ -27,6 +29,31 @@ class Health:
 
     def __init__(self) -> None:
         self._troubled: OrderedDict[Target, _State] = OrderedDict()
+
+    def copy(self) -> "Health":
+        twin = Health()
+        twin._troubled.update((target, replace(state)) for target, state in self._troubled.items())
+        return twin
+
+    def troubles(self, breaker: BreakerConfig) -> list[dict[str, object]]:
+        """The latest first."""
+        found: list[dict[str, object]] = []
+        for target, state in itertools.islice(reversed(self._troubled.items()), _MOST_SHOWN):
+            name, left = "failing", self.rest_left(target)
+            if self.is_broken(target, breaker):
+                name, left = "open", max(state.open_until - time.monotonic(), left)
+            elif left:
+                name = "resting"
+            if left or state.failures:
+                found.append(
+                    {
+                        "target": str(target),
+                        "state": name,
+                        "failures": state.failures,
+                        "seconds_left": round(left, 1),
+                    }
+                )
+        return found
 
     def admit(self, target: Target, breaker: BreakerConfig) -> bool:
         """False while the circuit is open. After each cooldown, one call is let through as a probe."""

@@ -11,6 +11,7 @@ from gateway import (
     Caller,
     Context,
     Filter,
+    GatewayError,
     Next,
     Outcome,
     Plugin,
@@ -19,16 +20,20 @@ from gateway import (
     SqliteStore,
     Stage,
     StoreUnavailable,
+    did_you_mean,
+    quoted,
 )
 
 from . import limits
 from .admin import Admin
 from .config import Flag, KeysConfig
 from .ledger import Hold, KeyRecord, Ledger
-from .meter import Meter
+from .meter import Meter, moment
 from .redis import RedisLedger
 from .registry import Registry, flag_of, unauthorized
 from .sqlite import SqliteLedger
+
+_KEY_HEADERS = ("x-ai-proxy-key", "x-api-key", "authorization")
 
 
 @dataclass(slots=True)
@@ -67,6 +72,8 @@ class Keys(Plugin):
         await self._meter.close()
 
     async def _authenticate(self, call: Call, proceed: Next) -> Reply:
+        if call.is_operator and not any(name in call.headers for name in _KEY_HEADERS):
+            return await proceed(call)
         key = await self._key_of(call)
         tab = call.state["keys"] = _Tab(key, self.config.flags[key.flag])
         call.caller = Caller(key.id, key.flag)
@@ -86,7 +93,7 @@ class Keys(Plugin):
         for key in offered:
             if key and (name := flag_of(key)) and name in flags:
                 return await self._registry.verify(key, name, fail_open=fail_open)
-        if named in flags and flags[named].self_service:
+        if named in flags and flags[named].self_service and not call.is_dry_run:
             key, record = await self._registry.self_service_key(named, flags[named], fail_open=fail_open)
             call.reply_headers["x-ai-proxy-key"] = key
             return record
@@ -95,6 +102,9 @@ class Keys(Plugin):
         raise unauthorized("This gateway needs a proxy key, as a Bearer token or in X-AI-Proxy-Key.")
 
     async def _reserve(self, call: Call, proceed: Next) -> Reply:
+        if call.is_operator:
+            await self._only_check(call)
+            return await proceed(call)
         tab: _Tab = call.state["keys"]
         limits.check_model(call, tab.key.flag, tab.flag)
         if tab.hold is not None:  # a filter further out is calling again: it is still one call
@@ -118,6 +128,22 @@ class Keys(Plugin):
             balance.held_calls -= 1
             call.reply_headers.update(limits.headers(tab.flag, balance))
         return reply
+
+    async def _only_check(self, call: Call) -> None:
+        """The operator's calls spend no quota. One that is explained as a flag's meets its limits."""
+        call.needs_usage = True
+        if not (name := call.caller.group if call.caller else ""):
+            return
+        if (flag := self.config.flags.get(name)) is None:
+            raise GatewayError(
+                400, f"There is no flag {quoted(name)}.{did_you_mean(name, self.config.flags)}"
+            )
+        limits.check_model(call, name, flag)
+        balance = await self._ledger.adjust(name, [], moment(flag))
+        call.reply_headers.update(limits.headers(flag, balance))
+        if any(left <= 0 for left in balance.left(flag).values()):
+            raise limits.refusal(name, flag, balance)
+        call.notes.append(f"would charge the flag {quoted(name)}")
 
     async def _settle(self, call: Call, tab: _Tab, outcome: Outcome) -> None:
         if tab.hold is None:

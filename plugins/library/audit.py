@@ -43,4 +43,4 @@ def audited(op: str, request_id: str | None = None) -> Iterator[Entry]:
             "latency": round((time.perf_counter() - began) * 1000, 2),
             "requestId": request_id,
         }
-        logger.info("audit %s", json.dumps(record))
+        logger.info("audit %s", json.dumps(record), extra={"fields": {"event": "audit", **record}})

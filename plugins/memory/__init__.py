@@ -94,9 +94,12 @@ class Memory(Plugin):
             if not self.config.fail_open:
                 raise
             return await proceed(call)
-        window = Window(
-            self.config.turns, self.config.tokens, await self._recalled(conversation, stored, sent)
-        )
+        if call.is_dry_run:
+            call.notes.append(
+                f"stored turns read: {len(stored)}" + ("; recall is left out" if self.config.recall else "")
+            )
+        recalled = [] if call.is_dry_run else await self._recalled(conversation, stored, sent)
+        window = Window(self.config.turns, self.config.tokens, recalled)
         woven = weave([turn.messages for turn in stored], sent, window)
         call.body["messages"] = [*opening, *woven.upstream, *closing]
         unsaved = dump_json(woven.unsaved)  # now, since later filters may change the messages in place

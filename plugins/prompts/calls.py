@@ -134,7 +134,7 @@ async def _apply(
     call.template = TemplateUse(prompt.id, prompt.version, properties, bool(own_messages))
     call.framing = (_framing(rendered.get("messages", []), own_messages), 0)
     call.state[TEMPLATE_MESSAGES] = len(rendered.get("messages", []))
-    call.body = _merge(rendered, given, call.endpoint)
+    call.body = _merge(rendered, given, call.endpoint.partition("/")[0])
     if not call.body.get("model") and (model := prompt.default_model or default_model):
         call.body["model"] = model
 

@@ -20,7 +20,7 @@ class SavedPrompt:
 
     @classmethod
     def named_in(cls, call: Call) -> "SavedPrompt | None":
-        if call.endpoint != "responses" or (given := call.body.get("prompt")) is None:
+        if not call.endpoint.startswith("responses") or (given := call.body.get("prompt")) is None:
             return None
         match {"version": None, "variables": None, **given} if isinstance(given, dict) else None:
             case {

@@ -6,7 +6,20 @@ import random
 import anthropic
 import pytest
 
-from support import DONE, OPENING, USAGE, assistant, chunk_of, completion, delta, failure, sse, system, user
+from support import (
+    DONE,
+    OPENING,
+    USAGE,
+    assistant,
+    chunk_of,
+    completion,
+    delta,
+    failure,
+    sse,
+    system,
+    user,
+    wait_until,
+)
 from support.anthropic import THOUGHT, answering, events_of, message, text, tool_use, two_vendors
 
 SCHEMA = {"type": "object", "properties": {"q": {"type": "string"}}}
@@ -231,3 +244,23 @@ def test_models_and_token_counts(serve, provider):
     assert [model.display_name for model in claude.models.list()] == ["ab", "ba", "gpt"]
     assert 100 <= claude.messages.count_tokens(model="gpt", messages=[user("word" * 100)]).input_tokens < 110
     assert not provider.turns
+
+
+def test_a_remembered_conversation_suits_either_vendor(serve, provider):
+    gateway, headers = serve(memory={}), {"x-conversation-id": "c"}
+    notes = {"type": "document", "source": {"type": "text", "media_type": "text/plain", "data": "Notes"}}
+    for number in range(6):
+        question = user([notes, text(str(number), **CACHED)])
+        whole(gateway, False, model="claude", messages=[question], extra_headers=headers)
+    assert provider.last.raw.count(b"cache_control") == 4
+    assert provider.last.json["messages"][-1] == question
+    gateway.ask(model="gpt", headers=headers)
+    assert provider.last.json["messages"][0] == user("Notes\n\n0")
+
+
+def test_leaving_early_is_charged_for_the_reported_input(serve, provider):
+    gateway = serve(keys={"flags": {"team": {}}})
+    provider.script = lambda turn: (turn.open_stream(*events_of(message(text("hello")))[:4]), turn.hang())
+    with gateway.claude.messages.stream(model="claude", max_tokens=9, messages=[user("hi")]) as events:
+        next(events.text_stream)
+    assert wait_until(lambda: gateway.admin("GET", "quotas/team").json()["tokens"]["used"]) == 36

@@ -127,3 +127,18 @@ def test_decorate_cannot_be_escaped_through_responses(start, provider):
     create(start(plugins={"decorate": decorate}), input="a secret", instructions="secret too")
     assert provider.last.json["input"] == [system("Rules."), user("a ***")]
     assert provider.last.json["instructions"] == "*** too"
+
+
+def test_a_conversation_is_its_makers_and_takes_no_item_of_anothers(start, provider):
+    gateway = start(plugins={"keys": KEYS}, admin_key="root", account_routes={"conversations": "a"})
+    conversations = gateway.use_key(gateway.new_key("team")).sdk.conversations
+    item, made = create(gateway).output[0].id, conversations.create().id
+    gateway.use_key(gateway.new_key("team"))
+    for use in (
+        lambda: conversations.create(items=[{"type": "item_reference", "id": item}]),
+        lambda: conversations.items.list(made),
+        lambda: create(gateway, conversation=made),
+    ):
+        with pytest.raises(openai.NotFoundError):
+            use()
+    assert len(provider.turns) == 2

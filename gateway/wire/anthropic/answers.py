@@ -54,7 +54,7 @@ def chat_head(message: Json) -> Json:
 def finish_of(message: Json) -> Json:
     reason = message.get("stop_reason")
     finish = {"finish_reason": _FINISH_REASONS.get(str(reason), "stop"), "native_finish_reason": reason}
-    return finish | only(message, "stop_sequence", "stop_details")
+    return finish | only(message, "stop_sequence", "stop_details", "container")
 
 
 def chat_usage(usage: Json) -> Json:
@@ -99,7 +99,7 @@ def stop_of(choice: Json, *, has_calls: bool, has_refused: bool) -> Json:
     return {
         "stop_reason": reason,
         "stop_sequence": choice.get("stop_sequence"),
-        **only(choice, "stop_details"),
+        **only(choice, "stop_details", "container"),
     }
 
 

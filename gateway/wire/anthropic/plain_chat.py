@@ -3,6 +3,7 @@
 from typing import Any
 
 from ...errors import quoted
+from ..assembler import objects_in
 from ..jsonio import Json
 from .shapes import Untranslatable, listed, only, parts_of, text_in, well_formed, without
 from .to_chat import IN_PLACE
@@ -34,6 +35,8 @@ def plain_request(chat: Json, limit_field: str) -> Json:
             body["tools"] = tools
     with well_formed("output_config"):
         output = chat.get("output_config") or {}
+        if without(output, "format", "effort"):
+            raise Untranslatable("`output_config` beyond `format` and `effort`", "output_config")
         if wanted := output.get("format") or chat.get("output_format"):
             schema = {"name": "answer", "schema": wanted["schema"], "strict": _is_strict(wanted["schema"])}
             body.setdefault("response_format", {"type": "json_schema", "json_schema": schema})
@@ -44,16 +47,22 @@ def plain_request(chat: Json, limit_field: str) -> Json:
 
 
 def without_anthropic_turns(chat: Json) -> Json:
-    """For a chat call whose earlier turns Anthropic may have answered."""
+    """For a chat call whose earlier turns may have been in Anthropic's protocol."""
     messages = chat.get("messages")
-    if not isinstance(messages, list) or not any(map(_is_anthropic_turn, messages)):
+    if not isinstance(messages, list) or not any(map(_is_from_anthropic, messages)):
         return chat
     with well_formed("messages"):
-        return {**chat, "messages": [_turn(each) if _is_anthropic_turn(each) else each for each in messages]}
+        return {**chat, "messages": _messages(messages)}
 
 
-def _is_anthropic_turn(message: Any) -> bool:
-    return isinstance(message, dict) and not message.keys().isdisjoint(_CARRIED)
+def _is_from_anthropic(message: Any) -> bool:
+    if not isinstance(message, dict):
+        return False
+    parts = objects_in(message.get("content"))
+    has_own_parts = any(
+        part.get("type") in ("document", "search_result") or "title" in part for part in parts
+    )
+    return has_own_parts or not message.keys().isdisjoint((*_CARRIED, "is_error", IN_PLACE))
 
 
 def _turn(message: Json) -> Json:
@@ -97,6 +106,8 @@ def _joined(parts: list[Json]) -> str:
 def _part(part: Json) -> Json:
     if part["type"] in ("document", "file") and (part.get("citations") or {}).get("enabled"):
         raise Untranslatable("A document with `citations`", "messages")
+    if part["type"] == "file" and part.get("context"):
+        raise Untranslatable("A PDF with a `context`", "messages")
     match part:
         case {"type": "text" | "image_url" | "input_audio" as kind}:
             return {"type": kind, kind: part[kind]}

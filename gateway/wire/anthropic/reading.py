@@ -82,7 +82,9 @@ class Messages(Dialect):
                 return {**self._head, "choices": [], "usage": chat_usage(self._usage)}
         if not (delta or finish["finish_reason"]):
             return None
-        return {**self._head, "choices": [{"index": 0, "delta": delta, **finish}]}
+        chunk = {**self._head, "choices": [{"index": 0, "delta": delta, **finish}]}
+        # So that a caller who leaves early is still charged for what was read.
+        return chunk | {"usage": chat_usage(self._usage)} if "role" in delta else chunk
 
     def _open(self, index: int, block: Json) -> Json:
         self._blocks[index], self._pieces[index] = dict(block), {}
@@ -129,10 +131,15 @@ async def as_chat_stream(batches: Batches, *, shows_usage: bool) -> Batches:
             if event.kind is ERROR:
                 events.append(Event.of({"error": error_in(event.json)}, ERROR))
                 break
-            if event.json is not None:
-                events.append(chunk := Event.of(event.json, FILLER if event.kind is END else event.kind))
+            if (chunk := event.json) is None:
+                continue
+            usage = chunk.pop("usage", None)
+            if chunk["choices"]:
+                events.append(Event.of(chunk, event.kind))
+            if usage:
+                events.append(counted := Event.of({**chunk, "choices": [], "usage": usage}, FILLER))
+                counted.raw = counted.raw if shows_usage and event.kind is END else b""
             if event.kind is END:
-                chunk.raw = chunk.raw if shows_usage else b""
                 events.append(DONE)
         if events:
             yield events

@@ -33,6 +33,7 @@ _ONLY_IF: Json = {
 _BUDGETS = {"minimal": 1024, "low": 1024, "medium": 4096, "high": 16_000, "xhigh": 24_000, "max": 24_000}
 # Up to 4.5 a model takes a number of tokens to think in. Later ones take an effort.
 _TAKES_A_BUDGET = re.compile(r"claude-(3|[a-z]+-4([-.][015])?([-@]\d{8}|-latest|$))")
+_MOST_CACHE_MARKS = 4
 _DATA_URL = re.compile(r"data:([\w.+/-]{1,100})(?:;[\w=.-]{1,100}){0,5};base64,")
 
 
@@ -58,9 +59,21 @@ def messages_request(chat: Json, default_max_tokens: int) -> Json:
         with well_formed(field):
             add(body, chat)
     with well_formed("thinking"):
-        limit = chat.get("max_completion_tokens") or chat.get("max_tokens")
-        body["max_tokens"] = limit or default_max_tokens + body.get("thinking", {}).get("budget_tokens", 0)
+        default = default_max_tokens + body.get("thinking", {}).get("budget_tokens", 0)
+        body["max_tokens"] = [default, *only(chat, "max_tokens", "max_completion_tokens").values()][-1]
+    with well_formed("messages"):
+        _drop_old_cache_marks(body)
     return body
+
+
+def _drop_old_cache_marks(body: Json) -> None:
+    """Memory replays each turn with its mark, and Anthropic takes only a few."""
+    fixed = [body, *body.get("tools", ()), *parts_of(body.get("system"))]
+    room = _MOST_CACHE_MARKS - sum("cache_control" in each for each in fixed)
+    for turn in reversed(body["messages"]):
+        for at, block in reversed([*enumerate(parts_of(turn["content"]))]):
+            if "cache_control" in block and (room := room - 1) < 0:
+                turn["content"][at] = without(block, "cache_control")
 
 
 def _conversation(messages: Any) -> Json:
@@ -171,7 +184,8 @@ def _add_tool_choice(body: Json, chat: Json) -> None:
 def _add_format(body: Json, chat: Json) -> None:
     wanted = chat.get("response_format") or {"type": "text"}
     if wanted["type"] == "json_schema":
-        _configure_output(body, format={"type": "json_schema", "schema": wanted["json_schema"]["schema"]})
+        schema = only(wanted["json_schema"], "description") | wanted["json_schema"]["schema"]
+        _configure_output(body, format={"type": "json_schema", "schema": schema})
     elif wanted["type"] != "text":
         raise Untranslatable("This `response_format`", "response_format", "Use `json_schema`.")
 
@@ -188,13 +202,13 @@ def _add_thinking(body: Json, chat: Json) -> None:
     if (effort := chat.get("reasoning_effort")) is None:
         return
     if effort == "none":
-        body.setdefault("thinking", {"type": "disabled"})
+        body["thinking"] = {"type": "disabled"}
     elif effort not in _BUDGETS:
         raise Untranslatable("This `reasoning_effort`", "reasoning_effort")
     elif not _TAKES_A_BUDGET.search(str(chat.get("model"))):
-        body.setdefault("thinking", {"type": "adaptive"})
+        body["thinking"] = {"type": "adaptive"}
         _configure_output(body, effort="low" if effort == "minimal" else effort)
-    elif "thinking" not in body:
+    else:
         limit = chat.get("max_completion_tokens") or chat.get("max_tokens")
         if limit and limit <= _BUDGETS["low"]:
             raise Untranslatable("`reasoning_effort` within 1,024 tokens or fewer", "reasoning_effort")
