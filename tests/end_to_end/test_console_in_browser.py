@@ -1,0 +1,181 @@
+"""The console in headless Chromium, against a real gateway."""
+
+import os
+import shutil
+import threading
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from support import DONE, OPENING, STOP, bearer, delta, failure, wait_until
+from support.gateway import config_for, write_yaml
+
+MARKUP = "<img src=x onerror=alert(1)>"
+GREETER = {
+    "name": "greeter",
+    "description": MARKUP,
+    "parameters": {"who": {"type": "string"}, "times": {"type": "integer", "default": 1}},
+    "template": {"model": "m", "messages": [{"role": "user", "content": "Greet {{who}} {{times}} times"}]},
+}
+
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
+    path = next(filter(None, map(shutil.which, names)), None)
+    assert path, "Chromium is missing. scripts/test installs it, or set CHROMIUM to its path."
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=path) as browser:
+        yield browser
+
+
+@pytest.fixture
+def gateway(launch, provider, tmp_path):
+    write_yaml(tmp_path / "templates.yaml", {"templates": [GREETER]})
+    plugins = {
+        "keys": {"flags": {"team": {"quota": 100}}},
+        "templates": {"files": ["templates.yaml"]},
+        "cache": {"shadow": True},
+        "fallback": {},
+    }
+    # With every origin allowed, only the console's own guard stands between a foreign page and the cookie.
+    config = config_for(provider, admin_key="root", plugins=plugins, cors={"origins": ["*"]})
+    write_yaml(tmp_path / "gateway.yaml", config)
+    return launch()
+
+
+@pytest.fixture
+def page(browser, gateway, provider):
+    """A signed-in tab. The test fails if it logs an error, asks another host or runs injected markup."""
+    faults = []
+
+    def on_console(message):
+        # Chromium logs every refusal, such as the 401 that carries the sign-in form.
+        is_refusal = any(f"status of {status}" in message.text for status in (400, 401))
+        if message.type in ("error", "warning") and not is_refusal:
+            faults.append(message.text)
+
+    def on_request(request):
+        if not request.url.startswith((f"{gateway.url}/admin", provider.url)):
+            faults.append(request.url)
+
+    with browser.new_context(base_url=gateway.url) as context:
+        page = context.new_page()
+        page.on("console", on_console)
+        page.on("request", on_request)
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("dialog", lambda box: box.accept() if box.type == "confirm" else faults.append(box.message))
+        page.goto("/admin")
+        page.get_by_label("Admin key").fill("root")
+        press(page, "Sign in")
+        expect(page.locator("h1")).to_have_text("Overview")
+        yield page
+    assert faults == []
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def test_every_page_shows_markup_as_text_and_fits_a_phone(page, gateway):
+    gateway.use_key(gateway.new_key("team", name=MARKUP))
+    questions = ["What is R&amp;D?", "what is R&amp;D?"]
+    for question in questions:
+        assert gateway.ask(question, model=MARKUP).is_success
+    wait_until(lambda: gateway.admin("GET", "usage").json()["total"]["calls"] == 2)
+    page.set_viewport_size({"width": 375, "height": 700})
+    for name in ("Keys", "Prompts", "Overview", "Cache"):
+        with page.expect_navigation():
+            page.get_by_role("link", name=name, exact=True).click()
+        expect(page.locator("main")).to_contain_text(MARKUP)
+        assert page.locator("img").count() == 0
+        assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    expect(page.locator(".match .text")).to_have_text(questions[::-1])
+    expect(page.locator(".match .badge")).to_have_text("Shadow")
+
+    assert page.evaluate("document.cookie") == ""
+    press(page, "Sign out")
+    expect(page.locator("h1")).to_have_text("Sign in")
+
+
+def test_create_top_up_and_revoke(page, gateway):
+    page.goto("/admin/console/keys")
+    page.get_by_label("Lifetime").fill(MARKUP)
+    press(page, "Create key")
+    expect(page.get_by_role("alert")).to_contain_text("lifetime")
+
+    page.get_by_label("Lifetime").fill("30d")
+    press(page, "Create key")
+    expect(page.locator("#new-key")).to_contain_text("proxy_team")
+    key = page.locator("#new-key").inner_text()
+    assert gateway.ask(headers=bearer(key)).is_success
+    with page.expect_navigation():
+        press(page, "Done")
+    assert key not in page.content()
+
+    page.get_by_label("Amount for team").fill("50")
+    with page.expect_navigation():
+        press(page, "Top up")
+    expect(page.locator("#quotas")).to_contain_text("149 left of 150")
+
+    press(page, "Revoke")
+    expect(page.locator("#keys .badge")).to_have_text("Revoked")
+    wait_until(lambda: gateway.ask(headers=bearer(key)).status_code == 401)
+
+
+def test_the_playground_previews_and_streams(page, provider):
+    page.goto("/admin/console/prompts")
+    press(page, "Preview")
+    expect(page.get_by_role("alert")).to_contain_text("who")
+
+    page.get_by_label("who").fill(MARKUP)
+    page.get_by_label("times").fill("3")
+    press(page, "Preview")
+    expect(page.locator("#preview .text")).to_have_text(f"Greet {MARKUP} 3 times")
+    assert provider.turns == []
+
+    seen = threading.Event()
+
+    def in_two_parts(turn):
+        turn.open_stream(OPENING, delta(content=MARKUP))
+        seen.wait(60)
+        turn.end_stream(delta(content=" 你好"), STOP, DONE)
+
+    provider.script = in_two_parts
+    press(page, "Run")
+    expect(page.locator("#answer .text")).to_have_text(MARKUP)
+    seen.set()
+    expect(page.get_by_role("status")).to_contain_text("finished: stop")
+    expect(page.locator("#answer .text")).to_have_text(f"{MARKUP} 你好")
+
+    provider.script = lambda turn: turn.send(failure(MARKUP), 400)
+    press(page, "Run")
+    expect(page.get_by_role("alert")).to_contain_text(MARKUP)
+    assert page.locator("img").count() == 0
+
+    provider.script = lambda turn: (turn.open_stream(OPENING, delta(content="endless")), turn.hang())
+    press(page, "Run")
+    expect(page.locator("#answer .text")).to_have_text("endless")
+    press(page, "Stop")
+    expect(page.get_by_role("status")).to_have_text("stopped")
+    assert provider.turns[-1].client_left.wait(30)
+
+
+def test_a_page_on_another_origin_changes_and_reads_nothing(page, gateway, provider):
+    # Another port is the same site, so the browser does send the cookie. The form posts valid JSON.
+    form = f"""<form method="post" enctype="text/plain" action="{gateway.url}/admin/keys">
+        <input name='{{"flag": "team", "name": "' value='"}}'><button>Send</button></form>"""
+    provider.script = lambda turn: turn.send(form.encode(), content_type="text/html")
+    foreign = page.context.new_page()
+    foreign.goto(provider.url)
+    attempt = """([url, options]) => fetch(url, {credentials: "include", ...options})
+        .then((response) => response.ok, () => false)"""
+    write = {"method": "POST", "body": '{"flag": "team"}'}
+    for options in ({}, {**write, "mode": "no-cors"}, {**write, "headers": {"x-gateway-console": "1"}}):
+        assert not foreign.evaluate(attempt, [f"{gateway.url}/admin/keys", options])
+    with foreign.expect_response(f"{gateway.url}/admin/keys") as sent:
+        press(foreign, "Send")
+    assert "promptway_console" in sent.value.request.all_headers()["cookie"]
+    assert sent.value.status == 401
+    assert gateway.admin("GET", "keys").json()["data"] == []
