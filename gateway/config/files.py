@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ..errors import ConfigError, quoted
 from .node import ConfigNode
 from .text import read_text
 from .yaml_reader import parse_yaml
@@ -17,7 +18,10 @@ class Files:
 
     def watch(self, name: str | Path) -> Path:
         # Links are not resolved: Kubernetes updates a file by pointing its link somewhere else.
-        path = self.folder / Path(name).expanduser()
+        try:
+            path = path_in(self.folder, name)
+        except ValueError as error:
+            raise ConfigError(f"{quoted(str(name))}: cannot be read: {error}.") from None
         # Stamped before it is read, so that a save in between is seen as a change.
         self.stamps.setdefault(path, stamp(path))
         return path
@@ -40,6 +44,16 @@ class Files:
         """The shortest name by which the operator can open the file."""
         here = Path.cwd()
         return str(path.relative_to(here) if path.is_relative_to(here) else path)
+
+
+def path_in(folder: Path, name: str | Path) -> Path:
+    """Raises `ValueError` if no file can have this name."""
+    if "\0" in str(name):
+        raise ValueError("a file's name cannot hold a NUL")
+    try:
+        return folder / Path(name).expanduser()
+    except RuntimeError:
+        raise ValueError("the home folder that its ~ stands for is not known") from None
 
 
 def stamp(path: Path) -> Stamp:

@@ -5,6 +5,7 @@ from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
+from ..config.files import path_in
 from ..config.node import ConfigNode
 from .base import Store
 from .postgres import PostgresStore
@@ -43,7 +44,7 @@ class Stores:
             name = url.removeprefix("sqlite:///")
             if name in ("", ":memory:"):
                 raise ValueError("SQLite needs a file, which all workers share")
-            return SqliteStore(self._folder / Path(name).expanduser())
+            return SqliteStore(path_in(self._folder, name))
         if url.startswith(("postgres://", "postgresql://")):
             return PostgresStore(url, _without_secrets(url))
         if not url.startswith(("redis://", "rediss://")):

@@ -40,6 +40,8 @@ class JinjaSyntax:
             raise node.fault(f"Jinja fault on line {error.lineno} of this text: {error.message}") from None
         except (RecursionError, SyntaxError):
             raise node.fault("this text nests its blocks or brackets too deeply.") from None
+        except ValueError:  # Python's limit on digits, which Jinja's lexer and compiler do not expect
+            raise node.fault("this text has a number that is too long.") from None
 
     def _compile_partial(self, name: str) -> None:
         if name not in self._begun:
