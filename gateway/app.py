@@ -1,6 +1,7 @@
 """The ASGI application: it serves the current generation, and swaps in the next."""
 
 import asyncio
+import gc
 import logging
 import os
 import time
@@ -110,3 +111,5 @@ class Gateway:
         draining = asyncio.create_task(retiring.close_when_drained())
         self._tasks.add(draining)
         draining.add_done_callback(self._tasks.discard)
+        # A retired config is full of cycles, and dozens could pile up before a full collection is due.
+        draining.add_done_callback(lambda _: gc.collect())
