@@ -1,0 +1,91 @@
+"""What must hold once the calls have ended."""
+
+import statistics
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from .books import Books
+from .client import Client
+from .stack import Footprint
+from .traffic import FLAGS, STEADY
+from .upstream import MARKER, TOKENS
+
+
+class Verdict(NamedTuple):
+    name: str
+    measured: str
+    faults: Sequence[str]
+
+
+async def charges(client: Client, admin_key: str, books: Books) -> Verdict:
+    faults, total = [], 0
+    for flag in FLAGS:
+        stored = await _keys_of(client, admin_key, flag)
+        for account in books.accounts:
+            if record := stored.get(account.id):
+                is_exact = flag not in STEADY or record["tokens"] == account.calls * TOKENS
+                if not (is_exact and 0 <= record["calls"] - account.calls <= account.unknown):
+                    faults.append(f"{record} should have {account.calls} calls, or {account.unknown} more")
+        quota = (await client.send(f"/admin/quotas/{flag}", admin_key)).json()["calls"]
+        total += quota["used"]
+        by_key = sum(record["calls"] for record in stored.values())
+        if quota["held"] or quota["used"] != by_key or by_key > (quota["limit"] or by_key):
+            faults.append(f"the keys of {flag} have {by_key} calls, and the flag {quota}")
+    known, unknown = sum(a.calls for a in books.accounts), sum(a.unknown for a in books.accounts)
+    return Verdict("charges", f"{total:,} charged; {known:,} known, {unknown:,} unknown", faults)
+
+
+async def writes(client: Client, admin_key: str, books: Books) -> Verdict:
+    faults = list(books.lost)
+    ids = {each for flag in FLAGS for each in await _keys_of(client, admin_key, flag)}
+    faults += [f"key {account.id}" for account in books.accounts if account.id not in ids]
+    for talk in books.conversations:
+        answer = await client.send(f"/v1/memory/{talk.id}", talk.key)
+        messages = answer.json().get("messages", [])
+        asked = [MARKER.findall(each["content"])[0] for each in messages if each["role"] == "user"]
+        kept = [marker for marker in asked if marker in talk.acknowledged]
+        if kept != talk.acknowledged or len(messages) != 2 * len(asked) or {*asked} - {*talk.asked}:
+            faults.append(f"a conversation has {asked} for {talk.acknowledged}")
+    for key, name, text in books.prompts:
+        answer = await client.send(f"/console/api/prompt/detail?type=personal&id={name}", key)
+        if not answer.succeeded or answer.json()["data"]["prompt"] != text:
+            faults.append(f"prompt {name}")
+    turns = sum(len(talk.acknowledged) for talk in books.conversations)
+    measured = f"{turns:,} turns, {len(books.prompts):,} prompts, {len(books.accounts):,} keys"
+    return Verdict("writes", measured, faults)
+
+
+def flatness(samples: Sequence[Footprint]) -> list[Verdict]:
+    """The first quarter is the warm-up. Medians, because a reload briefly holds two configs."""
+    size = len(samples) // 4
+    quarters = [samples[n * size : (n + 1) * size] for n in range(4)]
+
+    def verdict(name: str, field: str, share: float) -> Verdict:
+        levels = [statistics.median(getattr(each, field) for each in quarter) for quarter in quarters]
+        faults = [f"grew by over {share:.0%}"] if levels[3] > levels[1] * (1 + share) else []
+        return Verdict(name, f"{field} by quarter: {', '.join(f'{level:.0f}' for level in levels)}", faults)
+
+    return [verdict("memory", "megabytes", 0.05), verdict("sockets", "sockets", 0.2)]
+
+
+def errors(books: Books, log: str, span_batches: int) -> Verdict:
+    """Also that the run did what it set out to, since a gateway that refuses everything loses nothing."""
+    faults = list(books.unexpected)
+    faults += [line[:2000] for line in log.splitlines() if "Traceback" in line]
+    reloads = log.count("Config reloaded")
+    wanted = {ending: books.endings[ending] for ending in ("exact hit", "semantic hit", "error event")}
+    wanted |= {"outage": books.endings["status 503"], "reload": reloads, "span": span_batches}
+    faults += [f"there was no {name}" for name, count in wanted.items() if not count]
+    if books.endings["answered"] < books.sent / 2:
+        faults.append("under half of the calls were answered")
+    return Verdict("errors", f"{reloads} reloads by workers, {span_batches} batches of spans", faults)
+
+
+async def _keys_of(client: Client, admin_key: str, flag: str) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    after = ""
+    while after is not None:
+        page = (await client.send(f"/admin/keys?flag={flag}&after={after}", admin_key)).json()
+        found |= {record["id"]: record for record in page["data"]}
+        after = page["next"]
+    return found
