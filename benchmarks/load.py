@@ -88,7 +88,7 @@ async def _load(port: int, requests: Iterator[bytes], clients: int, seconds: flo
             latencies.append(time.perf_counter() - sent)
         transport.close()
 
-    async with asyncio.timeout(seconds + 30):
+    async with asyncio.timeout(seconds + 90):
         await asyncio.gather(*(drive(*connection) for connection in connections))
     elapsed = time.perf_counter() - began
     with_header = sum(client.with_header for _, client in connections)

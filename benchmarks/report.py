@@ -24,9 +24,9 @@ class Report:
         elif at_least is not None:
             target, met = f"at least {at_least:g}", median >= at_least
         self.missed |= not met
-        spread = f"{_figure(min(samples))} to {_figure(max(samples))}"
-        print(f"| {name} | {_figure(median)} | {spread} | {target}{'' if met else ' MISSED'} |", flush=True)
+        spread = f"{figure(min(samples))} to {figure(max(samples))}"
+        print(f"| {name} | {figure(median)} | {spread} | {target}{'' if met else ' MISSED'} |", flush=True)
 
 
-def _figure(value: float) -> str:
+def figure(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 20 else f"{value:.2f}"

@@ -6,21 +6,24 @@ import os
 import platform
 import re
 import resource
+import signal
 import socket
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import psutil
 import redis
 import yaml
 
 CHAT = "/v1/chat/completions"
+MODELS = ("instant", "slow", "stream", "long", "drip")
 _CORES = sorted(os.sched_getaffinity(0))
 
 
@@ -31,8 +34,27 @@ class Server:
     ready_seconds: float
 
     def peak_megabytes(self) -> float:
-        status = Path(f"/proc/{self.pid}/status").read_text()
-        return int(re.findall(r"VmHWM:\s+(\d+)", status)[0]) * 1024 / 1e6
+        """Of all its processes, since the start or `forget_peak`."""
+        statuses = [Path(f"/proc/{each.pid}/status").read_text() for each in self._processes()]
+        return sum(int(re.findall(r"VmHWM:\s+(\d+)", status)[0]) for status in statuses) * 1024 / 1e6
+
+    def forget_peak(self) -> None:
+        for each in self._processes():
+            Path(f"/proc/{each.pid}/clear_refs").write_text("5")
+
+    def cpu_seconds(self) -> float:
+        return float(sum(sum(each.cpu_times()[:2]) for each in self._processes()))
+
+    def wait_until_idle(self) -> None:
+        """So that its backlog does not slow the next one to be measured."""
+        for _ in range(600):
+            before = self.cpu_seconds()
+            time.sleep(0.1)
+            if self.cpu_seconds() - before < 0.02:
+                return
+
+    def _processes(self) -> list[Any]:
+        return [psutil.Process(self.pid), *psutil.Process(self.pid).children(recursive=True)]
 
 
 def prepare() -> str:
@@ -48,26 +70,35 @@ def prepare() -> str:
 
 @contextmanager
 def upstream() -> Iterator[Server]:
-    with _server([sys.executable, "-m", "benchmarks.upstream"], _CORES[1]) as server:
+    with running(
+        lambda port: [sys.executable, "-m", "benchmarks.upstream", str(port)], _CORES[1:2]
+    ) as server:
         yield server
 
 
 @contextmanager
-def gateway(provider: Server, config: Mapping[str, Any]) -> Iterator[Server]:
-    """One worker, logging every call to a file. The models `instant`, `slow` and `stream` are routed."""
-    names = ("instant", "slow", "stream")
+def gateway(provider: Server, config: Mapping[str, Any], workers: int | None = None) -> Iterator[Server]:
+    """One pinned worker, or `workers` on both cores. It logs every call to a file, and routes `MODELS`."""
     base = {
         "providers": {
-            n: {"base_url": f"http://127.0.0.1:{provider.port}/{n}", "api_key": "k" * 40} for n in names
+            n: {"base_url": f"http://127.0.0.1:{provider.port}/{n}", "api_key": "k" * 40} for n in MODELS
         },
-        "models": {name: [f"{name}/*"] for name in names},
+        "models": {name: [f"{name}/*"] for name in MODELS},
     }
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "gateway.yaml")
         path.write_text(yaml.safe_dump({**base, **config}))
-        with _server(
-            [sys.executable, "-m", "gateway", "serve", "--config", str(path), "--port"], _CORES[0]
-        ) as server:
+        command = [
+            sys.executable,
+            "-m",
+            "gateway",
+            "serve",
+            "--config",
+            str(path),
+            "--workers",
+            str(workers or 1),
+        ]
+        with running(lambda port: [*command, "--port", str(port)], _CORES[: 2 if workers else 1]) as server:
             yield server
 
 
@@ -90,22 +121,38 @@ def valkey() -> Iterator[str]:
 
 
 @contextmanager
-def _server(command: Sequence[str], core: int) -> Iterator[Server]:
+def running(
+    command_for: Callable[[int], Sequence[str]],
+    cores: Sequence[int] = _CORES[:1],
+    environment: Mapping[str, str] | None = None,
+) -> Iterator[Server]:
+    """`command_for` a port must listen there, on loopback."""
     port = unused_port()
-    began = time.perf_counter()
+    command, began = command_for(port), time.perf_counter()
     with tempfile.TemporaryFile() as log:
         process = subprocess.Popen(
-            [*command, str(port)], stdout=log, stderr=log, preexec_fn=lambda: os.sched_setaffinity(0, {core})
+            command,
+            stdout=log,
+            stderr=log,
+            env={**os.environ, **(environment or {})},
+            start_new_session=True,
+            preexec_fn=lambda: os.sched_setaffinity(0, cores),
         )
         try:
             while not _answers(port):
-                if process.poll() is not None or time.perf_counter() - began > 60:
+                if process.poll() is not None or time.perf_counter() - began > 180:
                     log.seek(0)
                     raise SystemExit(f"{command} did not start:\n{log.read().decode()}")
                 time.sleep(0.01)
+            listening = [
+                each for each in psutil.Process(process.pid).net_connections() if each.status == "LISTEN"
+            ]
+            if any(each.laddr.ip != "127.0.0.1" for each in listening):
+                raise SystemExit(f"{command} listens beyond loopback.")
             yield Server(port, process.pid, time.perf_counter() - began)
         finally:
-            process.kill()
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
             process.wait()
 
 
@@ -118,5 +165,5 @@ def _answers(port: int) -> bool:
     with suppress(OSError):
         connection = http.client.HTTPConnection("127.0.0.1", port, timeout=30)
         connection.request("GET", "/healthz")
-        return connection.getresponse().status == 200
+        return connection.getresponse().status > 0
     return False

@@ -1,6 +1,7 @@
 """A provider that costs almost nothing, so that the gateway is what gets measured.
 
-The first part of the path picks its behaviour: /instant, /slow (0.5 s) or /stream (200 chunks).
+The first part of the path picks its behaviour: /instant, /slow (0.5 s), /stream (200 chunks),
+/long (2,000 chunks) or /drip (10 chunks in 3 s).
 """
 
 import asyncio
@@ -13,6 +14,7 @@ import uvloop
 
 SLOW_SECONDS = 0.5
 STREAM_CHUNKS = 200
+DRIP_CHUNKS, DRIP_SECONDS = 10, 0.3
 
 _HEAD = {"id": "chatcmpl-benchmark", "created": 1, "model": "served"}
 _USAGE = {"prompt_tokens": 20, "completion_tokens": 40, "total_tokens": 60}
@@ -27,23 +29,26 @@ def _plain() -> bytes:
     )
 
 
-def _streamed() -> bytes:
+def _streamed(chunks: int) -> list[bytes]:
     def event(delta: dict[str, str], finish: str | None) -> bytes:
         choices = [{"index": 0, "delta": delta, "finish_reason": finish}]
         chunk = {**_HEAD, "object": "chat.completion.chunk", "choices": choices}
         return b"data: %b\n\n" % json.dumps(chunk).encode()
 
     events = [
-        *[event({"content": "word "}, None)] * STREAM_CHUNKS,
+        # Numbered, since LiteLLM ends a stream that repeats itself.
+        *(event({"content": f"word {number}"}, None) for number in range(chunks)),
         event({}, "stop"),
         b"data: [DONE]\n\n",
         b"",
     ]
     head = b"HTTP/1.1 200 OK\r\ncontent-type: text/event-stream\r\ntransfer-encoding: chunked\r\n\r\n"
-    return head + b"".join(b"%x\r\n%b\r\n" % (len(piece), piece) for piece in events)
+    framed = [b"%x\r\n%b\r\n" % (len(piece), piece) for piece in events]
+    return [head, *framed[:chunks], b"".join(framed[chunks:])]
 
 
-_PLAIN, _STREAMED = _plain(), _streamed()
+_PLAIN, _DRIPS = _plain(), _streamed(DRIP_CHUNKS)
+_STREAMS = {b"stream": b"".join(_streamed(STREAM_CHUNKS)), b"long": b"".join(_streamed(10 * STREAM_CHUNKS))}
 
 
 class Upstream(asyncio.Protocol):
@@ -59,10 +64,14 @@ class Upstream(asyncio.Protocol):
         self._url = url
 
     def on_message_complete(self) -> None:
-        if self._url.startswith(b"/slow"):
-            asyncio.get_running_loop().call_later(SLOW_SECONDS, self._send, _PLAIN)
+        behaviour, loop = self._url.split(b"/")[1], asyncio.get_running_loop()
+        if behaviour == b"slow":
+            loop.call_later(SLOW_SECONDS, self._send, _PLAIN)
+        elif behaviour == b"drip":
+            for number, piece in enumerate(_DRIPS):
+                loop.call_later(max(number - 1, 0.01 * number) * DRIP_SECONDS, self._send, piece)
         else:
-            self._send(_STREAMED if self._url.startswith(b"/stream") else _PLAIN)
+            self._send(_STREAMS.get(behaviour, _PLAIN))
 
     def _send(self, reply: bytes) -> None:
         if not self._transport.is_closing():

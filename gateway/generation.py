@@ -87,11 +87,9 @@ class Generation:
         routes = MonitorRoutes(self._observer, store, router, self.chain, keys).all()
         routes += [route for plugin in plugins for route in plugin.routes()]
         calls = ModelCalls(config, self.chain, self.upstreams, Holdings(store), self._observer)
-        self.routes = (
-            routes
-            + operator_routes(calls, self.catalog, config.max_body_size)
-            + console_routes(config.admin_key)
-        )
+        # The console comes first: it guards its own paths, so no other route may take them.
+        self.routes = console_routes(config.admin_key) + routes
+        self.routes += operator_routes(calls, self.catalog, config.max_body_size)
         front = Front(
             config,
             calls,

@@ -30,6 +30,7 @@ class _Output:
     """In someone else's server, call lines go through `logging`. In ours, they skip its cost."""
 
     is_ours = False
+    is_wanted = True  # a command prints its own result
     is_json = False
     stamped = (0, "")
 
@@ -48,7 +49,7 @@ def log_to_stderr(*, calls: bool) -> None:
     handler.setFormatter(_Formatter())
     logging.basicConfig(handlers=[handler])
     logger.setLevel(logging.INFO)
-    _Output.is_ours = calls
+    _Output.is_ours = _Output.is_wanted = calls
 
 
 def set_log_style(style: str) -> None:
@@ -60,6 +61,8 @@ def log_call(record: "Record") -> None:
     call, tokens = record.call, record.tokens
     fields = _opening(call.id, call.method, record.route, record.status)
     fields["ending"] = record.ending
+    if record.code:
+        fields["code"] = record.code
     if call.caller is not None:
         fields["flag"], fields["caller"] = record.flag, call.caller.id
     for label, name in _LOGGED_HEADERS:
@@ -80,7 +83,12 @@ def log_call(record: "Record") -> None:
 
 
 def log_refusal(request_id: str, method: str, path: str, error: GatewayError) -> None:
-    fields = _opening(request_id, method, _PROXY_KEY.sub("[redacted]", path), error.status)
+    fields = _opening(
+        request_id,
+        method,
+        _PROXY_KEY.sub("[redacted]", path.lstrip("/").removeprefix("v1/") or "/"),
+        error.status,
+    )
     _write({**fields, "ending": "failed", "code": error.code or "refused"})
 
 
@@ -90,7 +98,7 @@ def _opening(request_id: str, method: str, route: str, status: int) -> dict[str,
 
 def _write(fields: dict[str, Any]) -> None:
     if not _Output.is_ours:
-        if logger.isEnabledFor(logging.INFO):
+        if _Output.is_wanted and logger.isEnabledFor(logging.INFO):
             logger.info("%s", _as_text(fields), extra={"fields": fields})
         return
     if _Output.is_json:

@@ -1,9 +1,9 @@
-"""Hanging up on a client that is too slow to send its request or to read the answer."""
+"""A client's connection. One that is too slow to send its request or to read the answer is hung up on."""
 
 import asyncio
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
@@ -19,13 +19,44 @@ def guarded_protocol(client_timeout: Callable[[], float]) -> type[asyncio.Protoc
     return type("Connection", (_Connection,), {"client_timeout": staticmethod(client_timeout)})
 
 
+class _HeadWithBody:
+    """A transport that sends a response's head together with what follows it, and so saves a system call."""
+
+    def __init__(self, transport: asyncio.Transport, loop: asyncio.AbstractEventLoop) -> None:
+        self._transport = transport
+        self._loop = loop
+        self._head = b""
+        self.is_closing = transport.is_closing
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._transport, name)
+
+    def write(self, data: bytes) -> None:
+        if self._head:
+            head, self._head = self._head, b""
+            self._transport.write(head + data)
+        elif data.startswith(b"HTTP/1.1 200 "):
+            self._head = data
+            self._loop.call_soon(self._flush)
+        else:
+            self._transport.write(data)
+
+    def close(self) -> None:
+        self._flush()
+        self._transport.close()
+
+    def _flush(self) -> None:
+        if self._head and not self.is_closing():
+            self.write(b"")
+
+
 class _Connection(HttpToolsProtocol):
     """One timer for the whole connection, so that a request pays for none."""
 
     client_timeout: Callable[[], float]
 
     def connection_made(self, transport: Any) -> None:
-        super().connection_made(transport)
+        super().connection_made(cast(Any, _HeadWithBody(transport, self.loop)))
         self._began: float | None = time.monotonic()  # of the request that is still arriving
         self._last_read = self._last_drained = time.monotonic()
         self._received = self._unsent = 0

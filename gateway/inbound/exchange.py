@@ -92,12 +92,14 @@ class Exchange:
             self._usage = self._usage or usage_in(reply.json)
         waited = 0.0
         if attempts:
-            is_cut = ending == "abandoned" or not attempts[-1]._answered
+            is_cut = self._call._upstream_is_streaming or not attempts[-1]._answered
             waited = (self._stream_ended or (now if is_cut else attempts[-1]._answered)) - attempts[0]._began
         first_token = self._first_content and self._first_content - began
+        # Only our own: a provider's code may be any text.
+        code = (reply.error or {}).get("code") if reply is not None and not attempts else None
         tokens, seconds = Tokens.of(self._usage), now - began
         return Record(
-            self._call, self._status(ending), ending, tokens, seconds, first_token, seconds - waited
+            self._call, self._status(ending), ending, tokens, seconds, first_token, seconds - waited, code
         )
 
     async def _answer_unless_client_leaves(self) -> Ending:

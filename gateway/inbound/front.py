@@ -111,7 +111,7 @@ class Front:
         config = self._config
         if area in _PROBES:
             return
-        check_origin(headers, config.cors.origins, authenticated=self._authenticated)
+        check_origin(headers, config.cors.origins, authenticated=self._authenticated or area == "admin")
         if area not in _FOR_OPERATORS:
             if self._vitals.in_flight > config.max_in_flight:
                 message = (

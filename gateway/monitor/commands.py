@@ -70,7 +70,7 @@ def usage(gateway: Gateway, options: argparse.Namespace) -> int:
         csv.writer(sys.stdout, lineterminator="\n").writerows([columns, *rows])
         return 0
     total = dict.fromkeys(by, "") | dict.fromkeys(by[:1], "total") | report["total"]
-    table = [[name.upper().replace("_TOKENS", "") for name in columns]]
+    table = [[name.upper() for name in columns]]
     table += [[_cell(row[name]) for name in columns] for row in (*(report["data"] if by else ()), total)]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for row in table:

@@ -63,6 +63,9 @@ class Explanation:
 
             try:
                 return await entry.handle(call, pass_on)
+            except GatewayError as refusal:
+                call.notes += [] if "changed" in step else [f"refuses it with {refusal.status}"]
+                raise
             finally:
                 compare()
 

@@ -35,6 +35,7 @@ class Record:
     seconds: float
     first_token: float | None  # seconds until a stream's first content left
     overhead: float  # seconds before the first attempt began and after the last one ended
+    code: str | None  # of the gateway's own refusal
     cost: float | None = None
 
     @property

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import operator
 import time
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -66,7 +67,7 @@ class Usage:
             has_failed = record.ending == "failed"
             is_unpriced = record.cost is None and not has_failed and bool(record.call.attempts)
             counts = (1, has_failed, 0, *tokens, cost, 0, 0, is_unpriced)
-        row[:] = map(sum, zip(row, counts, strict=True))
+        row[:] = map(operator.add, row, counts)
 
     async def keep_up(self) -> None:
         while True:
@@ -99,7 +100,7 @@ class Usage:
                     stamp = time.strftime("%Y-%m-%dT%H", time.gmtime(hour * 3600))
                     fields = {"hour": stamp, "day": stamp[:10], "flag": its_flag, "model": model}
                     for sums in (total, groups[tuple(fields[name] for name in by)]):
-                        sums[:] = map(sum, zip(sums, counts, strict=True))
+                        sums[:] = map(operator.add, sums, counts)
         rows = [dict(zip(by, key, strict=True)) | _named(groups[key]) for key in sorted(groups)]
         return {"data": rows, "total": _named(total)}
 

@@ -78,7 +78,9 @@ class OpenAI:
 
     def _address(self, root: str, endpoint: str, query: str) -> str:
         query = "&".join(filter(None, (query and quote(query, safe="%&=+[],:/"), self._base_query)))
-        return f"{root}/{quote(endpoint, safe='/:')}" + (f"?{query}" if query else "")
+        return f"{root}/{endpoint if endpoint in ENDPOINTS else quote(endpoint, safe='/:')}" + (
+            f"?{query}" if query else ""
+        )
 
 
 class Azure(OpenAI):

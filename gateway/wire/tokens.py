@@ -50,4 +50,6 @@ def estimate_tokens(value: Any) -> int:
 
 def count_in(usage: Any, key: str) -> int:
     value = usage.get(key) if isinstance(usage, dict) else None
-    return int(min(max(value, 0), _MOST_TOKENS)) if isinstance(value, int | float) else 0
+    if not value or not isinstance(value, (int, float)) or value < 0:
+        return 0
+    return int(value) if value < _MOST_TOKENS else _MOST_TOKENS

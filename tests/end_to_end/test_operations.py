@@ -59,6 +59,8 @@ def test_one_log_line_tells_the_whole_call(launch, configure, provider, style):
     provider.by_provider(a=lambda turn: turn.send(failure("private"), 500), b=lambda turn: turn.say())
     gateway = launch()
     id = gateway.use_key(gateway.new_key("team")).post({**CALL, "stream": True}).headers["x-request-id"]
+    gateway.ask(model="template/absent")
+    wait_until(lambda: "template_not_found" in gateway.log)
     gateway.http.get("/x%0Aforged%E2%80%A8forged")
     wait_until(lambda: "forged" in gateway.log)
     (line,) = [line for line in gateway.log.splitlines() if id in line]
@@ -145,7 +147,7 @@ def test_explain_shows_the_exact_body_and_changes_nothing(start, provider, tmp_p
     assert "targets: a/first, b/second" in shown
     assert "Be private." in shown
     refused = run_command("explain", json.dumps(body), "--flag", "spent", cwd=tmp_path)
-    assert (refused.returncode, "insufficient_quota" in refused.stdout) == (1, True)
+    assert (refused.returncode, "refuses it with 429" in refused.stdout) == (1, True)
     hit = gateway.admin(
         "POST", "explain", body={"model": "m", "messages": [user("earlier")]}, flag="team"
     ).json()

@@ -1,0 +1,40 @@
+"""The configs of promptway that the comparison measures."""
+
+from typing import Any
+
+import httpx
+
+from . import rig
+
+QUESTION = "Tell me something about gateways. " * 6
+TEMPLATE = {
+    "name": "ask",
+    "template": {"model": "instant", "messages": [{"role": "user", "content": "{{q}}"}]},
+}
+TEMPLATE_CALL = {"model": "template/ask", "properties": {"q": QUESTION}}
+
+_KEYS = {"flags": {"team": {"quota": 10**9}}}
+METERED: dict[str, Any] = {
+    "admin_key": "root",
+    "plugins": {"keys": _KEYS, "templates": [TEMPLATE], "fallback": {}},
+}
+CACHED: dict[str, Any] = {"plugins": {"cache": {}}}
+
+
+def every_plugin(provider: rig.Server) -> dict[str, Any]:
+    others = {
+        "blocks": {},
+        "decorate": {"prepend": [{"role": "system", "content": "Be brief."}]},
+        "memory": {},
+        "cache": {"semantic": True},
+        "shell": {},
+        "library": {},
+        "tracing": {"endpoint": f"http://127.0.0.1:{provider.port}/v1/traces"},
+    }
+    return {**METERED, "plugins": {**METERED["plugins"], **others}}
+
+
+def new_key(gateway: rig.Server) -> dict[str, str]:
+    url, admin = f"http://127.0.0.1:{gateway.port}/admin/keys", {"authorization": "Bearer root"}
+    made = httpx.post(url, json={"flag": "team"}, headers=admin, trust_env=False).raise_for_status()
+    return {"authorization": f"Bearer {made.json()['key']}"}
