@@ -68,10 +68,14 @@ class Upstream(asyncio.Protocol):
         if behaviour == b"slow":
             loop.call_later(SLOW_SECONDS, self._send, _PLAIN)
         elif behaviour == b"drip":
-            for number, piece in enumerate(_DRIPS):
-                loop.call_later(max(number - 1, 0.01 * number) * DRIP_SECONDS, self._send, piece)
+            self._drip(0)
         else:
             self._send(_STREAMS.get(behaviour, _PLAIN))
+
+    def _drip(self, number: int) -> None:
+        self._send(_DRIPS[number])
+        if number + 1 < len(_DRIPS):
+            asyncio.get_running_loop().call_later(DRIP_SECONDS if number else 0, self._drip, number + 1)
 
     def _send(self, reply: bytes) -> None:
         if not self._transport.is_closing():
