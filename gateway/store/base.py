@@ -93,8 +93,8 @@ class Store(ABC):
     def _check_version(self, name: str, stored: int, known: int) -> None:
         if stored > known:
             raise ConfigError(
-                f"{self._label}: its {name} data has format {stored}, and this promptway reads up to {known}. "
-                "It was written by a newer release: upgrade promptway, or use another store."
+                f"{self._label}: its {name} data has format {stored}, and this promptway reads up to "
+                f"{known}. It was written by a newer release: upgrade promptway, or use another store."
             )
 
     def _went_down(self, error: BaseException) -> None:
