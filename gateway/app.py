@@ -98,7 +98,8 @@ class Gateway:
         """Build, validate, swap, drain."""
         retiring = self.current
         try:
-            successor = await asyncio.to_thread(self.reloader.build, retiring)
+            # Not as an argument: the thread could still hold that when the collection below runs.
+            successor = await asyncio.to_thread(lambda: self.reloader.build(self.current))
             await successor.start()
         except ConfigError as error:
             logger.error("Config not reloaded; the old one keeps serving. %s", error)
