@@ -258,7 +258,7 @@ def test_the_log_and_the_error_say_why_a_target_was_passed_over(serve, provider,
     gateway = serve()
     gateway.ask()
     assert "it asked for a pause" in gateway.ask().text
-    assert "failures='a/m:503'" in caplog.text
+    assert "failures=a/m:503" in caplog.text
 
 
 def test_no_attempt_is_made_for_a_client_that_has_left(serve, provider):
