@@ -12,6 +12,7 @@ from starlette.types import Scope
 
 from ..inbound.admin import COOKIE, COOKIE_SECONDS, is_admin, is_from_elsewhere, is_secret, new_cookie
 from ..inbound.body import read_body
+from ..inbound.paths import endpoint_of
 from ..wire.jsonio import Json
 from . import views
 from .overview import overview
@@ -31,8 +32,7 @@ class _Route(Route):
     """Takes every spelling of its path that the guard does, so that none falls through to another route."""
 
     def matches(self, scope: Scope) -> tuple[Match, Scope]:
-        endpoint = scope["path"].removeprefix(scope.get("root_path", "")).strip("/").removeprefix("v1/")
-        return super().matches({**scope, "path": f"/{endpoint}", "root_path": ""})
+        return super().matches({**scope, "path": f"/{endpoint_of(scope)}", "root_path": ""})
 
 
 def console_routes(admin_key: str | None) -> list[BaseRoute]:

@@ -122,7 +122,6 @@ class Exchange:
             return "failed"
         except TimeoutError:
             self._client_left = True
-            self._last_write = time.perf_counter()
             # Many clients stop reading at the finish reason. They have had the whole answer.
             had_all = self._collected and self._dialect.has_collected_all()
             return "complete" if had_all and self._reply and not self._reply.is_stand_in else "abandoned"

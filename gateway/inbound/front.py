@@ -28,6 +28,7 @@ from .browsers import check_origin
 from .calls import FOR_AUTH_ONLY, ModelCalls
 from .messages import is_anthropic_client
 from .models import ModelList
+from .paths import endpoint_of
 from .responses import closed_route
 from .routes import SERVE_CALL, Endpoint, Handler
 
@@ -79,7 +80,7 @@ class Front:
         await (self._with_cors if is_listed else self._serve)(scope, receive, send)
 
     async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
-        endpoint, headers = _endpoint_of(scope), header_dict(scope["headers"])
+        endpoint, headers = endpoint_of(scope), header_dict(scope["headers"])
         area, vitals = endpoint.partition("/")[0], self._vitals
         is_counted = area not in _FOR_OPERATORS  # these must answer most of all when the gateway is full
         if is_counted:
@@ -161,7 +162,8 @@ class Front:
             return self._calls.make(
                 endpoint, await read_body(receive, headers, self._config.max_body_size), headers, query
             )
-        if endpoint.partition("/")[0] == "models":
+        area = endpoint.partition("/")[0]
+        if area == "models":
             _allow("GET", method)
             return Call(endpoint, {}, headers, router, method=method), self._to_model_list
         provider = self._account_provider(endpoint)
@@ -172,9 +174,7 @@ class Front:
         call = Call(
             endpoint, {}, headers, router, method=method, query=query, payload=payload, provider=provider
         )
-        return call, self._calls.to_stored_state if endpoint.partition("/")[
-            0
-        ] in _STORED else self._calls.to_provider
+        return call, self._calls.to_stored_state if area in _STORED else self._calls.to_provider
 
     def _account_provider(self, endpoint: str) -> str | None:
         """Empty for a stored response, whose provider is looked up later."""
@@ -219,11 +219,6 @@ class _OwnRoute:
                 await _refuse(refusal, request_id, scope, receive, send)
 
 
-def _endpoint_of(scope: Scope) -> str:
-    path: str = scope["path"].removeprefix(scope.get("root_path", ""))
-    return path.strip("/").removeprefix("v1/")
-
-
 def _allow(allowed: str, method: str) -> None:
     if method != allowed:
         message = f"This route takes {allowed}, not {method}."
@@ -233,7 +228,7 @@ def _allow(allowed: str, method: str) -> None:
 async def _refuse(error: GatewayError, request_id: str, scope: Scope, receive: Receive, send: Send) -> None:
     headers = {**error.headers, "x-request-id": request_id}
     body = error.envelope()
-    if is_anthropic_client(_endpoint_of(scope), header_dict(scope["headers"])):
+    if is_anthropic_client(endpoint_of(scope), header_dict(scope["headers"])):
         body, headers["request-id"] = error_body(error.status, body["error"]), request_id
     response = Response(jsonio.dumps(body), error.status, headers, "application/json")
     await response(scope, receive, send)

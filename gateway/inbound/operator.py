@@ -18,6 +18,7 @@ from ..wire import jsonio
 from ..wire.dialects import CHAT
 from .body import parse_object, read_body
 from .calls import ModelCalls
+from .paths import endpoint_at
 from .routes import validated
 
 
@@ -32,7 +33,7 @@ def operator_routes(calls: ModelCalls, catalog: Catalog, max_body_size: int) -> 
     async def explain(request: Request) -> Response:
         given, _ = parse_object(await read_body(request.receive, request.headers, max_body_size))
         wanted = validated(given if "body" in given else {"body": given}, _Wanted)
-        endpoint = wanted.path.strip("/").removeprefix("v1/")
+        endpoint = endpoint_at(wanted.path)
         if not calls.serves(endpoint):
             raise GatewayError(400, f"{quoted(wanted.path)} is no route that calls a model.", param="path")
         lines = [

@@ -15,6 +15,7 @@ from ..local_admin import admin_client, call_admin
 from ..store.usage import COUNTERS
 from ..wire import jsonio
 from ..wire.dialects import CHAT
+from .usage import groups_in
 
 
 def add_explain_options(parser: argparse.ArgumentParser) -> None:
@@ -63,7 +64,7 @@ def usage(gateway: Gateway, options: argparse.Namespace) -> int:
     if options.json:
         _print(_pretty(report))
         return 0
-    by = [*dict.fromkeys(name.strip() for name in options.by.split(",") if name.strip())]
+    by = groups_in(options.by)
     columns = [*by, *COUNTERS]
     if options.csv:
         rows = [[_not_a_formula(row[name]) for name in columns] for row in report["data"]]

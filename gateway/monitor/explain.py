@@ -7,13 +7,12 @@ from typing import Any
 from ..call import Call, Outcome
 from ..chain import Chain
 from ..errors import GatewayError
+from ..inbound.exchange import CLIENT_LEFT
 from ..plugin import Filter, Next
 from ..providers.upstreams import Upstreams
 from ..reply import Reply
 from ..wire import jsonio
 from ..wire.jsonio import Json
-
-_NEVER_SENT = 499
 
 
 class _Reached(BaseException):
@@ -39,7 +38,7 @@ class Explanation:
         finally:
             while call._end_callbacks:  # filters give back what they hold, and keep nothing
                 with contextlib.suppress(GatewayError):
-                    await call._end_callbacks.pop()(Outcome("abandoned", _NEVER_SENT, None))
+                    await call._end_callbacks.pop()(Outcome("abandoned", CLIENT_LEFT, None))
         answered = reply and {"status": reply.status, "body": reply.json}
         return {"steps": self._steps, "upstream": self._upstream, "reply": answered}
 

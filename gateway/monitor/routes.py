@@ -16,6 +16,7 @@ from ..store.base import Store
 from ..wire.jsonio import Json
 from .metrics import CONTENT_TYPE
 from .observer import Observer, TargetTally
+from .usage import groups_in
 
 
 class MonitorRoutes:
@@ -76,8 +77,7 @@ class MonitorRoutes:
         query = request.query_params
         days, by = query.get("days") or "30", query.get("by", "day,flag,model")
         number = int(days) if days.isdecimal() and len(days) < 9 else 0
-        groups = [*dict.fromkeys(name.strip() for name in by.split(",") if name.strip())]
-        return JSONResponse(await usage.report(number, groups, query.get("flag")))
+        return JSONResponse(await usage.report(number, groups_in(by), query.get("flag")))
 
     async def _store_state(self) -> str:
         if self._observer.usage is None:

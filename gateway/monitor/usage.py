@@ -22,6 +22,10 @@ _ROWS_AT_ONCE = 100
 _NANO = 10**9  # money is counted in whole billionths, so that sums are exact
 
 
+def groups_in(by: str) -> list[str]:
+    return [*dict.fromkeys(name.strip() for name in by.split(",") if name.strip())]
+
+
 class Prices:
     """Matches `provider/model`, then the model alone, then the longest prefix of either."""
 

@@ -90,10 +90,10 @@ class Azure(OpenAI):
         # The portal shows the address with and without these endings.
         place = re.fullmatch(r"(.*?)(?:/openai(/v1)?(?:/deployments/([^/]+))?)?", self._root)
         assert place is not None
-        self._is_dated = version not in (None, "v1", "preview") and not place[2]
-        self._root = place[1] + ("/openai" if self._is_dated else "/openai/v1")
+        is_dated = version not in (None, "v1", "preview") and not place[2]
+        self._root = place[1] + ("/openai" if is_dated else "/openai/v1")
         self._deployment = place[3]
-        self._version = version if self._is_dated else None
+        self._version = version if is_dated else None
         versioned = urlencode({"api-version": version}) if version not in (None, "v1") else ""
         self._base_query = "&".join(
             filter(None, (_without_parameter(self._base_query, "api-version"), versioned))
@@ -101,7 +101,11 @@ class Azure(OpenAI):
 
     def address(self, call: Call, model: str, query: str) -> str:
         root, query = self._root, _without_parameter(query, "api-version", "beta")
-        if self._is_dated and call.endpoint in ENDPOINTS and not call.endpoint.startswith("responses"):
+        if (
+            self._version is not None
+            and call.endpoint in ENDPOINTS
+            and not call.endpoint.startswith("responses")
+        ):
             if not _DEPLOYMENT.fullmatch(deployment := self._deployment or model):
                 message = f"{quoted(deployment)} cannot be the name of a deployment."
                 raise GatewayError(400, message, code="invalid_model", param="model")

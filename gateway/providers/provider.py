@@ -167,12 +167,10 @@ class Provider:
         answer = reply.json
         if not isinstance(answer, dict):
             raise ValueError("its answer is not a JSON object; check its `base_url`")
-        if not reports_an_error(answer):
+        if not (has_failed := reports_an_error(answer)):
             reply = self._kind.answer_for_chain(call, reply)
             answer = reply.json
-        if reports_an_error(answer) or (
-            call.stream and isinstance(dialect, Chat) and not answer.get("choices")
-        ):
+        if has_failed or (call.stream and isinstance(dialect, Chat) and not answer.get("choices")):
             return self._error(status_of(error_in(answer)), reply._body, reply.headers)
         if answer.get("error"):
             reply = Reply(reply.status, self._redactor.data(reply._body), reply.headers)

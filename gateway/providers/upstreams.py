@@ -13,6 +13,7 @@ from ..config.files import Files
 from ..config.node import ConfigNode
 from ..config.schema import GatewayConfig, ProviderConfig
 from ..errors import did_you_mean, quoted
+from ..inbound.paths import endpoint_at
 from ..outbound.dialing import tls_context
 from ..reply import Reply
 from ..routing import Router, Target
@@ -55,7 +56,7 @@ class Upstreams:
         }
         self.router = Router(routes or {"*": [self._target(next(iter(self.providers)), "*")]})
         self.account_routes = {
-            route.strip("/").removeprefix("v1/"): self._known(name, root["account_routes"][route])
+            endpoint_at(route): self._known(name, root["account_routes"][route])
             for route, name in config.account_routes.items()
         }
 
