@@ -5,7 +5,8 @@ same order. The lexicons list what may differ (articles, politeness, synonyms), 
 number, a name, a negation or a word that nobody thought of is refused by default.
 """
 
+from .refusal import Refusal
 from .spelling import asks_about_wording, normalise
-from .verifier import agree
+from .verifier import Verifier, agree
 
-__all__ = ["agree", "asks_about_wording", "normalise"]
+__all__ = ["Refusal", "Verifier", "agree", "asks_about_wording", "normalise"]

@@ -2,6 +2,7 @@
 
 import re
 
+from .spelling import HAN
 from .terms import Term, Weight, exact, thesaurus, word_set
 
 _SYNONYMS = thesaurus(
@@ -26,16 +27,26 @@ _WHOLE = word_set(
     能源 智能 可能 技能 没收 地图 试图
     """
 )
+_HAN = re.compile(f"[{HAN}]")
 _KNOWN = sorted({*_SYNONYMS, *_LIGHT, *_SPARE, *_WHOLE}, key=len, reverse=True)
 _WORD = re.compile("|".join([*_KNOWN, "."]))
 _ASKS_FOR_A_VERDICT = re.compile("(怎么样|怎样|如何|咋样)[啊呀呢]?$")  # at the end, "how" means "how good"
 _DEFINITION = re.compile(r"^(?:什么是|啥是|什么叫做|什么叫|何为)(.+?)[啊呀呢]?$")
 
 
-def read_chinese(text: str) -> list[Term]:
+def read_chinese(tokens: list[str]) -> list[Term]:
+    """One sentence. A token is a run of Chinese, a word in another script, or a mark."""
+    terms = []
+    for token in tokens:
+        if token not in ",、":
+            terms += _read_run(token) if _HAN.match(token) else [exact(token)]
+    return terms
+
+
+def _read_run(text: str) -> list[Term]:
     terms = []
     for word in _WORD.findall(_DEFINITION.sub(r"\1是什么", text)):
-        term = Term(_SYNONYMS[word]) if word in _SYNONYMS else exact(word)
+        term = Term(word, _SYNONYMS[word]) if word in _SYNONYMS else exact(word)
         term.weight = Weight.LIGHT if word in _LIGHT else Weight.SPARE if word in _SPARE else Weight.HARD
         term.floats = not _FLOATING.isdisjoint(term.forms)
         terms.append(term)

@@ -202,7 +202,7 @@ def _term(word: str, mood: _Mood, *, plurals_agree: bool, is_verb: bool) -> Term
             forms |= {form + suffix for form in (base, *_synonyms(base, mood))}
     elif plurals_agree and re.fullmatch(r"[A-Z]{2,}s", word):
         forms.add(word[:-1])
-    return Term(frozenset(forms))
+    return Term(word, frozenset(forms))
 
 
 def _synonyms(word: str, mood: _Mood) -> frozenset[str]:

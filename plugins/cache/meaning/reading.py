@@ -37,9 +37,7 @@ def read(text: str) -> Reading:
     for sentence in SENTENCE_END.split(text):
         tokens = _tokens(sentence)
         if _HAS_HAN.search(sentence):
-            for token in tokens:
-                if token not in ",、":
-                    terms += read_chinese(token) if _HAS_HAN.match(token) else [exact(token)]
+            terms += read_chinese(tokens)
         elif _HAS_CYRILLIC.search(sentence):
             terms += read_russian(tokens)
         else:

@@ -130,7 +130,13 @@ def read_russian(tokens: list[str]) -> list[Term]:
             is_a_verb = not role and _VERB.search(word) is not None
             may_be_a_title = narrates and not is_a_verb and not _MAY_REVERSE.search(word)
             terms.append(
-                Term(forms, role=role, floats=is_a_verb or word in _ADVERBS, may_be_a_title=may_be_a_title)
+                Term(
+                    word,
+                    forms,
+                    role=role,
+                    floats=is_a_verb or word in _ADVERBS,
+                    may_be_a_title=may_be_a_title,
+                )
             )
             role = ""
     return terms

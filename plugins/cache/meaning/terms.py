@@ -14,6 +14,7 @@ class Weight(enum.Enum):
 class Term:
     """Two terms are partners if they share a form."""
 
+    word: str  # as a refusal shows it
     forms: frozenset[str]
     weight: Weight = Weight.HARD
     role: str = ""  # the preposition before it, if it opens a phrase
@@ -26,7 +27,7 @@ class Term:
 
 
 def exact(word: str) -> Term:
-    return Term(frozenset([word]))
+    return Term(word, frozenset([word]))
 
 
 def word_set(text: str) -> frozenset[str]:

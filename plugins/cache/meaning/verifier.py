@@ -4,8 +4,10 @@ import itertools
 import re
 from collections import Counter
 
+from .hard import hard_difference
 from .order import Pair, same_structure
 from .reading import SENTENCE_END, Reading, read
+from .refusal import Refusal, Rule
 from .spelling import is_about_form, is_code, normalise
 from .terms import Weight
 
@@ -17,6 +19,14 @@ _MOST_POSSIBLE_PAIRS = 10_000
 _NAME = re.compile(r"(?<=[a-z,] )[A-Z][a-z]+")
 _BEFORE_A_NAME = re.compile(r"\b(\w+) (?=[A-ZА-Я])")
 _LAST_MARK = re.compile(r"\w\w([.?])$")
+
+
+class Verifier:
+    def refusal(self, first: str, second: str) -> Refusal | None:
+        """Why two texts are not wordings of one question. None if they are."""
+        if agree(first, second):
+            return None
+        return hard_difference(first, second) or Refusal(Rule.WORD)
 
 
 def agree(first: str, second: str) -> bool:
