@@ -47,6 +47,8 @@ class CallIdRules(Settings):
 
 class ToolRules(Settings):
     can_be_forced: bool = True
+    can_be_strict: bool = True  # it knows a function's `strict`
+    max_description_length: Annotated[int, Field(ge=64)] | None = None
     names: ToolNameRules = Field(default_factory=ToolNameRules)
     call_ids: CallIdRules = Field(default_factory=CallIdRules)
 
@@ -63,7 +65,7 @@ class SchemaSubset(Settings):
     root_unions: bool = True  # anyOf, oneOf or allOf at the top
     closed_objects: bool = False  # each needs `additionalProperties: false`
     needs_items: bool = False  # in each array
-    needs_properties: bool = False  # in each object
+    needs_properties: bool | Literal["root"] = False  # in each object, or only in the outermost
     optional_properties: bool = True  # if not, a schema that has one stops being strict
 
 

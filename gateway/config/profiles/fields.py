@@ -35,6 +35,7 @@ class FieldRule(Settings):
     max_length: Annotated[int, Field(gt=0)] | None = None
     not_with: Strings | None = None  # it is dropped beside any of these fields
     only_with: dict[str, Value] | None = None  # it is dropped unless these fields have these values
+    not_when: dict[str, Value] | None = None  # it is dropped if one of these fields has this value
     instead: Value | None = None  # is sent in place of nothing, beside a field of `not_with`
     rename: str | None = None
 

@@ -15,8 +15,10 @@ from .message_fields import (
     fit_tool_fields,
     without_idle_tool_fields,
 )
+from .own_format import fit_output_config
 from .roles import fit_prefill, fit_system_messages, fit_turn_order
 from .schemas import fit_response_schema, fit_tool_schemas
+from .tool_definitions import fit_tool_definitions
 from .tool_names import fit_tool_names
 from .tool_results import fit_tool_results
 
@@ -24,6 +26,7 @@ from .tool_results import fit_tool_results
 _STEPS = (
     without_idle_tool_fields,
     fit_tool_names,
+    fit_tool_definitions,
     fit_tool_schemas,
     fit_response_schema,
     fit_tool_fields,
@@ -39,7 +42,14 @@ _STEPS = (
     add_missing_signatures,
 )
 # What a protocol's face cannot do for a request that it relays.
-_STEPS_BEFORE_A_RELAY = (fit_tool_names, fit_tool_schemas, fit_tool_results, fit_system_messages)
+_STEPS_BEFORE_A_RELAY = (
+    fit_tool_names,
+    fit_tool_definitions,
+    fit_tool_schemas,
+    fit_output_config,
+    fit_tool_results,
+    fit_system_messages,
+)
 
 
 def fit_conversation(chat: Json, fit: Fit) -> Json:

@@ -27,13 +27,19 @@ _SYSTEM_TURN = r"accepts a top-level \W?system|role \W?system\W? is not supporte
 _ABOUT_ONE_REQUEST = re.compile(
     r"\b(?:when|while|unless)\b|incompatible with|cache_control(?:\.\w|.{0,40}\b(?:ttl|scope|ephemeral)\b)"
     r"|tool_choice.{0,40}\b(?:required|object|function)\b|messages.{0,12}name.{0,40}pattern"
-    rf"|{_SYSTEM_TURN}"
+    rf"|mixed values|{_SYSTEM_TURN}"
 )
 _MESSAGE_NAME = re.compile(
     r"(?:\]|\d|user|assistant|system|tool)\.name\b|property 'name'|(?:\d|user'|assistant'|system'), 'name'"
 )
 _LONGEST = re.compile(r"(?:max(?:imum)? length(?: of| is)?|at most|longer than|over|exceeds?|<=) (\d{1,4})\b")
 _TOOL_NAME = re.compile(r"function\.name|(?:function|tool) name|tools\W\d{1,5}\W{1,2}name")
+_TOOL_DESCRIPTION = re.compile(r"(?:function|tool|custom|tools\W\d{1,5})\W{1,4}description")
+_STRICT = re.compile(
+    r"""\.strict\b|["'`]strict\\?["'`]|(?:field|parameter|property|argument)\W{1,3}strict\b"""
+    r"|\bstrict(?: mode| tools)?\W{1,3}(?:is |are )?(?:not |un)supported"
+)
+_ABOUT_THE_FORMAT = re.compile(r"response_(?:format|schema)|(?:text|output_config)\.format|output_format")
 _CALL_ID = re.compile(r"tool_calls\W\d{1,5}\W{1,2}id\b|tool.call.id|\bcall_id")
 _SCHEMA_KEYWORD = re.compile(
     r"""(?:unknown name|unsupported keyword|keyword) \\?["'`]([$\w]{1,30})|["'`]([$\w]{1,30})["'`] is not """
@@ -139,6 +145,7 @@ _LESSONS = (
         {"tools": {"keywords": {"format": ["enum", "date-time"]}}},
     ),
     _Lesson(r"array schema missing items", "schemas", {"tools": {"needs_items": True}}),
+    _Lesson(r"context=\(\), object schema missing prop", "schemas", {"tools": {"needs_properties": "root"}}),
     _Lesson(r"object schema missing properties", "schemas", {"tools": {"needs_properties": True}}),
     _Lesson(r"anyof.{0,60}at the top level", "schemas", {"tools": {"root_unions": False}}),
     _Lesson(
@@ -155,7 +162,13 @@ def lessons_in(error: Json) -> Json:
     for lesson in _LESSONS:
         if re.search(lesson.wording, said):
             return {lesson.section: copy.deepcopy(lesson.rules)}
-    return _about_spelling(said) or _about_message_fields(said) or _about_schema_keywords(said)
+    return (
+        _about_descriptions(said)
+        or _about_spelling(said)
+        or _about_message_fields(said)
+        or _about_schema_keywords(said)
+        or _about_strict(said)
+    )
 
 
 def states_a_rule(error: Json) -> bool:
@@ -166,6 +179,18 @@ def states_a_rule(error: Json) -> bool:
 def _words_of(error: Json) -> str:
     said = f"{error.get('param') or ''} {error.get('message') or ''}"[:_MOST_READ].lower()
     return _QUOTED_INPUT.sub("", said)
+
+
+def _about_descriptions(said: str) -> Json:
+    longest = _LONGEST.search(said) if _TOOL_DESCRIPTION.search(said) else None
+    return {"tools": {"max_description_length": int(longest[1])}} if longest else {}
+
+
+def _about_strict(said: str) -> Json:
+    """Only where the key itself is refused, and not a schema that is marked with it."""
+    if _ABOUT_THE_FORMAT.search(said) or "schema" in said:
+        return {}
+    return {"tools": {"can_be_strict": False}} if _STRICT.search(said) and _REFUSAL.search(said) else {}
 
 
 def _about_spelling(said: str) -> Json:
@@ -194,7 +219,7 @@ def _about_message_fields(said: str) -> Json:
 
 
 def _about_schema_keywords(said: str) -> Json:
-    if "response_format" in said or "response_schema" in said:
+    if _ABOUT_THE_FORMAT.search(said):
         use = "response_format"
     elif "parameters" in said or "schema" in said:
         use = "tools"

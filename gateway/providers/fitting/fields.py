@@ -144,6 +144,8 @@ def _is_unwelcome(rule: FieldRule, body: Json) -> bool:
     rivals = rule.not_with if rule.not_with and rule.instead is None else ()
     if rule.drop or any(asks_for_something(body, other) for other in rivals):
         return True
+    if any(body.get(other) == value for other, value in (rule.not_when or {}).items()):
+        return True
     return any(body.get(other) != value for other, value in (rule.only_with or {}).items())
 
 

@@ -1,6 +1,6 @@
 """Asking for JSON in the strictest way that a target takes."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...basics import jsonio
 from ...basics.jsonio import Json, objects_in
@@ -10,24 +10,40 @@ _IN_WORDS = "Answer with one JSON object and nothing else."
 _WITH_SCHEMA = "Answer with JSON that follows this JSON Schema, and nothing else:"
 
 
+class InWords(NamedTuple):
+    """What is sent in place of a `response_format` that would be refused."""
+
+    kind: str  # the type of format that is left
+    instruction: str
+
+
 def fit_json_output(chat: Json, fit: Fit) -> Json:
     """The same object if nothing is changed. Raises `Untranslatable`."""
     wanted = chat.get("response_format")
     if not isinstance(wanted, dict) or not isinstance(chat.get("messages"), list):
         return chat
+    asked = asked_in_words(wanted, chat["messages"], fit)
+    if asked is None:
+        return chat
+    if asked.kind == "text":
+        chat = {name: value for name, value in chat.items() if name != "response_format"}
+    elif asked.kind != wanted["type"]:
+        chat = {**chat, "response_format": {"type": asked.kind}}
+    return with_instruction(chat, asked.instruction)
+
+
+def asked_in_words(wanted: Json, messages: list[Any], fit: Fit) -> InWords | None:
+    """None if the target takes the format as it is. Raises `Untranslatable`."""
     rules, kind = fit.rules.json_output, wanted.get("type")
     is_lacking = kind in ("json_schema", "json_object") and rules.best not in (kind, "json_schema")
     if is_lacking and fit.may_change("response_format"):
         fit.adapt("response_format")
-        chat = {**chat, "response_format": {"type": rules.best}}
-        if rules.best == "text":
-            del chat["response_format"]
-        return _with_instruction(chat, _in_words(wanted))
+        return InWords(rules.best, _in_words(wanted))
     may_mention = fit.may_change("response_format") or fit.may_change("messages")
-    if kind == "json_object" and rules.needs_mention and may_mention and not _mentions_json(chat["messages"]):
+    if kind == "json_object" and rules.needs_mention and may_mention and not _mentions_json(messages):
         fit.repair("response_format")
-        return _with_instruction(chat, _IN_WORDS)
-    return chat
+        return InWords(kind, _IN_WORDS)
+    return None
 
 
 def _in_words(wanted: Json) -> str:
@@ -46,7 +62,7 @@ def _mentions_json(messages: list[Any]) -> bool:
     return False
 
 
-def _with_instruction(chat: Json, instruction: str) -> Json:
+def with_instruction(chat: Json, instruction: str) -> Json:
     """In the opening system message, since many chat templates take only that one."""
     match chat["messages"]:
         case [{"role": "system" | "developer", "content": str(text)} as first, *rest]:

@@ -9,15 +9,17 @@ from ...protocols.faces import ProviderFace
 from ...protocols.fit import Fit
 from .conversation import fit_before_relay
 from .fields import fit_fields
+from .own_format import fit_text_format, own_format_in
 
 Places = Mapping[str, str]  # by a field's name in a chat, where it is in the request: `reasoning.effort`
 
 
 def fit_own_fields(request: Json, fit: Fit, places: Places) -> Json:
     """The same object if nothing is changed. Raises `Untranslatable`."""
+    request = fit_text_format(request, fit)
     if not fit.rules.fields and fit.rules.token_limit.max is None:
         return request
-    given = in_chat_names(request, places)
+    given = _placed_fields(request, places)
     own = frozenset(name for name, place in places.items() if not fit.may_change(place.partition(".")[0]))
     view = replace(fit, callers_own=own, adapted=[])
     fitted = fit_fields(given, view)
@@ -39,6 +41,14 @@ def fit_own_tools(request: Json, fit: Fit, face: ProviderFace) -> Json:
 
 
 def in_chat_names(request: Json, places: Places) -> Json:
+    """The fields that a refusal may be about."""
+    fields = _placed_fields(request, places)
+    if wanted := own_format_in(request):
+        fields["response_format"] = wanted
+    return fields
+
+
+def _placed_fields(request: Json, places: Places) -> Json:
     found = {name: _value_at(request, place) for name, place in places.items()}
     return {name: value for name, value in found.items() if value is not None}
 

@@ -7,7 +7,7 @@ from ...basics import jsonio
 from ...basics.errors import quoted
 from ...basics.jsonio import Json
 from ...protocols.wire.shapes import Untranslatable
-from .schema_tree import DEFINITIONS, check_depth, with_children
+from .schema_tree import DEFINITIONS, check_depth, intersection, with_children
 
 MAX_INLINED_BYTES = 2**20  # for one field of a request: definitions that use each other grow exponentially
 _UNROLLED = 2  # how often a definition may stand inside itself
@@ -36,7 +36,7 @@ class Inliner:
         self._spend(definition)
         if open_refs.count(ref) >= _UNROLLED:
             return {**_any_value_like(definition), **own}
-        return {**self._inline(definition, root, (*open_refs, ref), depth + 1), **own}
+        return intersection(self._inline(definition, root, (*open_refs, ref), depth + 1), own)
 
     def _spend(self, definition: Json) -> None:
         self._bytes_left -= len(jsonio.dumps(definition))
@@ -56,6 +56,8 @@ def definition_of(ref: Any, root: Json) -> Json | None:
             found = found[int(step)]
         else:
             return None
+    if found is True:  # the schema that allows anything
+        return {}
     return found if isinstance(found, dict) else None
 
 

@@ -1,5 +1,6 @@
 """Rewriting one JSON Schema in the subset that a target takes."""
 
+import functools
 from typing import Any
 
 from ...basics import jsonio
@@ -7,7 +8,7 @@ from ...basics.jsonio import Json, objects_in
 from ...config.profiles.conversation import SchemaSubset
 from ...protocols.wire.shapes import Untranslatable
 from .schema_refs import Inliner
-from .schema_tree import UNIONS, check_depth, every_schema, has_type, with_children
+from .schema_tree import UNIONS, check_depth, every_schema, has_type, intersection, with_children
 
 # They tell a model nothing, so they are not worth a place in the description.
 _UNSPOKEN = ("$schema", "$id", "$anchor", "$comment", "$defs", "definitions", "title", "discriminator")
@@ -29,7 +30,7 @@ def in_subset(schema: Json, subset: SchemaSubset, inliner: Inliner, field: str) 
 def can_be_strict(root: Json, subset: SchemaSubset) -> bool:
     """Whether it fits without making the model invent values, or keeping it from giving any."""
     for schema in every_schema(root):
-        if subset.closed_objects and _is_a_map(schema):
+        if subset.closed_objects and _is_a_map(schema, is_root=schema is root):
             return False
         if subset.needs_items and has_type(schema, "array") and not schema.get("items"):
             return False
@@ -46,10 +47,10 @@ def _fitted(schema: Json, subset: SchemaSubset, field: str, depth: int) -> Json:
         schema["anyOf"] = [{"$ref": schema.pop("$ref")}]
     if has_type(schema, "object") or "properties" in schema:
         if subset.closed_objects:
-            if _is_a_map(schema):
+            if _is_a_map(schema, is_root=depth == 0):
                 raise Untranslatable("A schema of an object whose keys are free", field)
             schema["additionalProperties"] = False
-        if subset.needs_properties:
+        if subset.needs_properties is True or (subset.needs_properties == "root" and depth == 0):
             schema.setdefault("properties", {})
     if subset.needs_items and has_type(schema, "array"):
         schema.setdefault("items", {})
@@ -70,12 +71,29 @@ def _with_equivalents(schema: Json, subset: SchemaSubset) -> Json:
     schema = dict(schema)
     if "oneOf" in schema and "anyOf" not in schema and not _takes(subset, "oneOf"):
         schema["anyOf"] = schema.pop("oneOf")
-    if len(objects_in(schema.get("allOf"))) == 1 == len(schema["allOf"]) and not _takes(subset, "allOf"):
-        [only_part] = schema.pop("allOf")
-        schema = _intersection(only_part, schema)
+    if _must_merge_parts(schema, subset):
+        schema = _merged_parts(schema)
     if "const" in schema and not _takes(subset, "const") and _takes(subset, "enum"):
         schema["enum"] = [schema.pop("const")]
     return schema
+
+
+def _must_merge_parts(schema: Json, subset: SchemaSubset) -> bool:
+    parts = objects_in(schema.get("allOf"))
+    if not parts or len(parts) != len(schema["allOf"]):
+        return False
+    if len(parts) == 1:
+        return not _takes(subset, "allOf")
+    # Closed one by one, each part would forbid the properties of the others.
+    return subset.closed_objects and all("properties" in part and "$ref" not in part for part in parts)
+
+
+def _merged_parts(schema: Json) -> Json:
+    """In halves, so that many parts do not take quadratic time."""
+    parts = [*schema["allOf"], {key: value for key, value in schema.items() if key != "allOf"}]
+    while len(parts) > 1:
+        parts = [functools.reduce(intersection, parts[at : at + 2]) for at in range(0, len(parts), 2)]
+    return dict(parts[0])
 
 
 def _with_refused_keywords_described(schema: Json, subset: SchemaSubset) -> Json:
@@ -113,22 +131,19 @@ def _with_single_types(schema: Json, subset: SchemaSubset) -> Json:
     return {**rest, "anyOf": branches}
 
 
-def _is_a_map(schema: Json) -> bool:
-    has_free_keys = schema.get("additionalProperties", False) is not False
-    return has_free_keys and not schema.get("properties")
+def _is_a_map(schema: Json, *, is_root: bool) -> bool:
+    """Whether it could only be empty once it is closed."""
+    if schema.get("properties"):
+        return False
+    if "additionalProperties" in schema:
+        return schema["additionalProperties"] is not False
+    # At the root, a bare object is how a tool says that it has no parameters.
+    is_bare = has_type(schema, "object") and schema.keys().isdisjoint(("properties", "$ref", *UNIONS))
+    return is_bare and not is_root
 
 
 def _required(schema: Json) -> set[str]:
     return set(schema.get("required") or ())
-
-
-def _intersection(first: Json, second: Json) -> Json:
-    both = {**first, **second}
-    if "properties" in first and "properties" in second:
-        both["properties"] = {**first["properties"], **second["properties"]}
-    if "required" in first and "required" in second:
-        both["required"] = list(dict.fromkeys([*first["required"], *second["required"]]))
-    return both
 
 
 def _unites_refs(schema: Json) -> bool:

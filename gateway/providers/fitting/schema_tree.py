@@ -48,6 +48,16 @@ def every_schema(root: Json) -> Iterator[Json]:
                 waiting += value if isinstance(value, list) else [value]
 
 
+def intersection(first: Json, second: Json) -> Json:
+    """One schema with the properties of both. In any other keyword the second wins."""
+    both = {**first, **second}
+    if "properties" in first and "properties" in second:
+        both["properties"] = {**first["properties"], **second["properties"]}
+    if "required" in first and "required" in second:
+        both["required"] = list(dict.fromkeys([*first["required"], *second["required"]]))
+    return both
+
+
 def has_type(schema: Json, name: str) -> bool:
     given = schema.get("type")
     return name in given if isinstance(given, list) else given == name

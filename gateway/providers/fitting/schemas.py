@@ -1,13 +1,20 @@
 """Fitting the schemas of a chat's tools and of its `response_format`."""
 
+from contextlib import suppress
+
 from ...basics.jsonio import Json
 from ...config.profiles.conversation import SchemaSubset
 from ...protocols.fit import Fit
-from ...protocols.wire.shapes import without
+from ...protocols.wire.shapes import Untranslatable, without
 from .schema_refs import Inliner
 from .schema_subset import can_be_strict, in_subset
 
-_ONLY_CLOSED = SchemaSubset(closed_objects=True)
+# These spell out what a schema left unsaid, and take away nothing that it asked for.
+_HARMLESS = (
+    SchemaSubset(closed_objects=True),
+    SchemaSubset(needs_properties="root"),
+    SchemaSubset(closed_objects=True, needs_properties="root"),
+)
 
 
 def fit_tool_schemas(chat: Json, fit: Fit) -> Json:
@@ -66,9 +73,14 @@ class _Fitter:
                 self.has_changed = True
         if schema == given:
             return holder
-        # To close an object takes away nothing that the schema asked for.
-        is_only_closed = schema == in_subset(given, _ONLY_CLOSED, Inliner(self._field), self._field)
-        note = self._fit.repair if is_only_closed else self._fit.adapt
+        note = self._fit.repair if self._is_harmless(given, schema) else self._fit.adapt
         note(f"{self._field}.{self._key}")
         self.has_changed = True
         return {**holder, self._key: schema}
+
+    def _is_harmless(self, given: Json, fitted: Json) -> bool:
+        for subset in _HARMLESS:
+            with suppress(Untranslatable):  # it has an object that cannot be closed, and so was not
+                if fitted == in_subset(given, subset, self._inliner, self._field):
+                    return True
+        return False

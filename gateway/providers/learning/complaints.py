@@ -23,7 +23,7 @@ _NAMES = (
 _SPELLINGS = {
     "max_tokens": r"max_?(?:completion_?|output_?|new_?)?tokens",
     "reasoning_effort": r"reasoning[_. ]?effort|(?<=not support )thinking|think value",
-    "response_format": r"response[_ ]?format|text\.format|json_schema|json_object",
+    "response_format": r"response[_ ]?format|text\.format|output_(?:config\.)?format|json_schema|json_object",
     **{name: name.replace("_", "_?") for name in _NAMES},
     "stream_options": r"stream_?options|include_usage",
     "stop": r"stop(?:_?sequences)?",

@@ -7,6 +7,7 @@ from ...basics.jsonio import Json
 from ...config.profiles import Rules
 from ...protocols.wire.overflow import is_overflow, sizes_in
 from ..fitting.fields import asks_for_something, is_number
+from ..fitting.own_format import own_format_in
 from .bounds import Stated, choices_in, length_in, only_value_in, range_in
 from .complaints import Complaint, complaints_in
 from .lesson import Lesson
@@ -38,10 +39,12 @@ _ABOUT_THE_PROMPT = _pattern(r"context(?!_window)|prompt|input|remaining|afford|
 _ROOM = re.compile(r"\((\d{1,9}) > (\d{1,9}) - (\d{1,9})\)")  # vLLM's: the limit, the context, the prompt
 _NEEDS_THE_WORD = _pattern(r"must contain the word \W?json")
 _NEEDS_NO_EFFORT = _pattern(r"set reasoning_effort to \W?none")
+_NEEDS_NO_TOP_P = _pattern(r"top_p must be 1 when using greedy sampling")
 _ABOUT_THIS_SCHEMA = _pattern(r"invalid (?:json )?schema|keyword|properties|schema\.|\$ref")
 _LACKS_THE_FORMAT = _pattern(
     r"(?:response_format|json_schema|json_object)\W{0,2}(?:type |value )?(?:is )?"
     r"(?:not supported|unsupported|unavailable|enabled only)|not support (?:response.format|\W?json_schema)"
+    r"|output_(?:config\.)?format: extra inputs|not support output.format"
 )
 
 
@@ -56,7 +59,11 @@ def field_lessons_in(error: Json, sent: Json, rules: Rules) -> list[Lesson]:
     if match := _NEEDS_NO_EFFORT.search(message):
         rule = {"not_with": ["tools"], "instead": "none"}
         return [Lesson({"fields": {"reasoning_effort": rule}}, (match[0],))]
+    if (match := _NEEDS_NO_TOP_P.search(message)) and sent.get("temperature") == 0:
+        return [_for_field("top_p", {"not_when": {"temperature": 0}}, match[0])]
 
+    if wanted := own_format_in(sent):
+        sent = {"response_format": wanted, **sent}
     lessons: list[Lesson | None] = []
     for complaint in complaints_in(error, {*sent, "max_tokens"} if limit else sent):
         if complaint.fields[0] == "max_tokens":

@@ -21,6 +21,14 @@
 
 # Messages, tools and schemas
 
+# Not by the model's name alone, since routers make Google's caches of these marks.
+- &no_cache_marks
+  hosts: generativelanguage.googleapis.com
+  protocols: chat
+  source: https://github.com/mnfst/llm-gateway/pull/979 # for Google's own API, and unconfirmed here
+  messages: {fields: {cache_control: false}}
+- {<<: *no_cache_marks, hosts: [], providers: [gemini, google], models: [gemini-*, models/gemini-*]}
+
 # Google's OpenAI-compatible endpoints.
 - protocols: chat
   models: ["gemini-[3-9]*", "google/gemini-[3-9]*", "models/gemini-[3-9]*", "gemini-*-latest"]

@@ -36,6 +36,37 @@
   fields:
     reasoning_effort: drop
 
+# Ceilings below the context window. Groq's refusal states the ceiling, so those of other models are learned.
+
+- models: llama-3.3-70b-versatile
+  source: https://github.com/anomalyco/models.dev/blob/0c9eeb1e26d2c4c87cd9aa1939c6209db3c6cf6b/providers/groq/models/llama-3.3-70b-versatile.toml
+  token_limit: {max: 32768}
+
+- &llama_4
+  hosts: api.groq.com
+  models: [meta-llama/llama-4-scout-*, meta-llama/llama-4-maverick-*]
+  source:
+    - https://github.com/anomalyco/models.dev/blob/4ee097ca3521b142871c8d506dd9b536a8e933f6/providers/groq/models/meta-llama/llama-4-scout-17b-16e-instruct.toml
+    - https://github.com/anomalyco/models.dev/blob/8eb369a10f9432979d31dcd355e3d4bf11e4947a/providers/groq/models/meta-llama/llama-4-maverick-17b-128e-instruct.toml
+  token_limit: {max: 8192}
+- {<<: *llama_4, hosts: [], providers: groq}
+
+- &kimi
+  hosts: api.groq.com
+  models: moonshotai/kimi-k2-instruct*
+  source:
+    - https://github.com/anomalyco/opencode/issues/1000
+    - https://github.com/anomalyco/models.dev/blob/6c05a6b51909f2b5998db938278755728410c2c9/providers/groq/models/moonshotai/kimi-k2-instruct-0905.toml
+  token_limit: {max: 16384}
+- {<<: *kimi, hosts: [], providers: groq}
+
+- &qwen
+  hosts: api.groq.com
+  models: qwen/qwen3-32b
+  source: https://github.com/RooCodeInc/Roo-Code/issues/5136
+  token_limit: {max: 40960}
+- {<<: *qwen, hosts: [], providers: groq}
+
 # Messages, tools and schemas
 
 - &groq_messages

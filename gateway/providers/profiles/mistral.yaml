@@ -2,7 +2,10 @@
 - &mistral
   hosts: [api.mistral.ai, codestral.mistral.ai]
   protocols: chat
-  source: https://github.com/mistralai/client-python/blob/main/src/mistralai/client/models/chatcompletionrequest.py
+  source:
+    - https://github.com/mistralai/client-python/blob/main/src/mistralai/client/models/chatcompletionrequest.py
+    - https://github.com/scottyeager/Pal/issues/28 # temperature
+    - https://github.com/devoxx/DevoxxGenieIDEAPlugin/issues/338 # top_p
   token_limit: {field: max_tokens}
   json_output: {needs_mention: true} # unconfirmed
   fields:
@@ -10,8 +13,8 @@
     stream_options: drop
     seed: {rename: random_seed}
     random_seed: keep
-    temperature: keep
-    top_p: keep
+    temperature: {max: 1.5}
+    top_p: {not_when: {temperature: 0}}
     stop: keep
     metadata: keep
     response_format: keep
@@ -34,8 +37,9 @@
     [mistral-*-latest, ministral-*-latest, magistral-*-latest, codestral-latest, devstral-*latest, pixtral-*-latest]
   except_models: "*:*"
 
-# Other hosts use its dated names too.
-- {<<: *mistral, hosts: [], providers: mistral, models: "*tral*-2[3-9][01][0-9]", except_models: ["*/*", "*instruct*"]}
+# Other hosts use its dated and bare names too, such as mistral-small and open-mistral-7b:
+# https://github.com/simonw/llm-mistral/issues/5
+- {<<: *mistral, hosts: [], providers: mistral, models: "*tral-*", except_models: ["*/*", "*:*", "*instruct*"]}
 
 # Messages, tools and schemas
 

@@ -176,9 +176,10 @@
   source:
     - https://github.com/digitalocean-labs/mcp-digitalocean/issues/265
     - https://github.com/nspady/google-calendar-mcp/issues/39
+    - https://github.com/caozhiyuan/copilot-api/pull/131 # `properties`, at the root only
     - https://github.com/pydantic/pydantic-ai/blob/main/pydantic_ai_slim/pydantic_ai/profiles/openai.py
   schemas:
-    tools: {needs_items: true, root_unions: false}
+    tools: {needs_items: true, needs_properties: root, root_unions: false}
     strict:
       closed_objects: true
       optional_properties: false
