@@ -50,6 +50,16 @@ _ADJUST = """
     UPDATE promptway_cache_counts SET count = count + CASE name WHEN 'size' THEN %s ELSE %s END
     WHERE name IN ('entries', 'size') RETURNING name, count
 """
+# The least recently used entries that must go to be rid of so many entries and so many bytes.
+_IS_IN_EXCESS = f"""key IN (
+    SELECT key FROM (
+        SELECT key, row_number() OVER so_far AS place, sum(size) OVER so_far - size AS freed_before
+        FROM (
+            SELECT key, used_at, length(body) AS size FROM promptway_cache ORDER BY used_at LIMIT {2 * BATCH}
+        ) AS oldest
+        WINDOW so_far AS (ORDER BY used_at, key)
+    ) AS ranked WHERE place <= %s OR freed_before < %s
+)"""
 
 
 def _index_name(dimensions: int) -> str:
@@ -101,6 +111,27 @@ class PostgresEntries:
                         db, "key = (SELECT key FROM promptway_cache ORDER BY used_at LIMIT 1)"
                     )
             self._indexed.add(len(vector))
+
+        await self._store.run(put)
+
+    async def put_many(self, entries: list[NewEntry], used_at: float, config: CacheConfig) -> None:
+        keys = [entry.key for entry in entries]
+        expiries = [float(entry.expires_at) for entry in entries]
+        bodies = [entry.body for entry in entries]
+        insert = """INSERT INTO promptway_cache SELECT key, expires_at, %s, 0, body
+                    FROM unnest(%s::text[], %s::float8[], %b::bytea[]) AS new (key, expires_at, body)"""
+
+        async def put(db: Any) -> None:
+            async with db.transaction():
+                await _lock_totals(db)
+                await _delete(db, "key = ANY(%s)", keys)
+                await db.execute(insert, (used_at, keys, expiries, bodies))
+                adjusted = await db.execute(_ADJUST, (sum(map(len, bodies)), len(entries)))
+                totals = dict(await adjusted.fetchall())
+                excess_entries = totals["entries"] - config.max_entries
+                excess_size = totals["size"] - config.max_size
+                if excess_entries > 0 or excess_size > 0:
+                    await _delete(db, _IS_IN_EXCESS, excess_entries, excess_size)
 
         await self._store.run(put)
 

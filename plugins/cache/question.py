@@ -48,13 +48,13 @@ def question_in(call: Call, scope: str) -> Question | None:
     split = _split(call, objects, asked_at)
     context = _context(call, scope, split.rest)
     normalised = [normalise(text) if len(text) <= _LONGEST_NORMALISED else text for text in split.texts]
-    key = _digest([context, normalised])
+    key = digest([context, normalised])
 
     former_key = None
     after_question = [] if asked_at is None else messages[asked_at + 1 :]
     has_prefill = any(message.origin is Origin.PREFILL for message in after_question)
     if has_prefill and split.texts:
-        former_key = _digest([_context(call, scope, objects), []])
+        former_key = digest([_context(call, scope, objects), []])
 
     if _uses_tools(call, objects):
         return Question(key, context, [], "", former_key)
@@ -112,16 +112,20 @@ def _is_about_wording(messages: list[Json], except_at: int | None) -> bool:
 
 def _context(call: Call, scope: str, messages: list[Json]) -> str:
     targets = [str(target) for target in call.targets(as_written=True)]
-    features = {name: value for name, value in call.headers.items() if name.endswith(_FEATURE_HEADERS)}
     template = None if call.template is None else [call.template.id, call.template.version]
     fields = {name: value for name, value in call.body.items() if name not in HARMLESS_FIELDS}
     is_response = call.endpoint == responses.ENDPOINT
-    fields["input" if is_response else "messages"] = [_in_order(message) for message in messages]
-    context = [_owner(call, scope), targets, call.query, _in_order(features), template, _in_order(fields)]
-    return _digest([call.endpoint, *context] if is_response else context)
+    fields["input" if is_response else "messages"] = [in_order(message) for message in messages]
+    context = [owner_of(call, scope), targets, call.query, features_of(call), template, in_order(fields)]
+    return digest([call.endpoint, *context] if is_response else context)
 
 
-def _owner(call: Call, scope: str) -> list[str]:
+def features_of(call: Call) -> Any:
+    """The headers that can change an answer."""
+    return in_order({name: value for name, value in call.headers.items() if name.endswith(_FEATURE_HEADERS)})
+
+
+def owner_of(call: Call, scope: str) -> list[str]:
     caller = call.caller
     if caller is None or scope == "global":
         return []
@@ -143,10 +147,10 @@ def _is_tool_message(message: Json) -> bool:
     return bool(message.get("tool_calls") or message.get("function_call"))
 
 
-def _in_order(fields: Json) -> Any:
+def in_order(fields: Json) -> Any:
     """So that the order of an object's keys means nothing."""
     return sorted(fields.items()) if len(fields) <= _MOST_SORTED else fields
 
 
-def _digest(value: Any) -> str:
+def digest(value: Any) -> str:
     return hashlib.sha256(dump_json(value)).hexdigest()[:32]

@@ -34,8 +34,7 @@ class Records:
 
     def note_use(self, hit: Hit, call: Call, texts: list[str], *, shadow: bool) -> None:
         activity = self._activity
-        if hit.key in activity.uses or len(activity.uses) < _MOST_USES:
-            activity.uses[hit.key] = (activity.uses.get(hit.key, (0, 0))[0] + 1, time.time())
+        self.note_use_of_key(hit.key, time.time())
         if texts != hit.entry.texts and len(activity.matches) < MOST_MATCHES:
             match = {
                 "at": int(time.time()),
@@ -48,6 +47,11 @@ class Records:
                 "cached": _shown(hit.entry.texts),
             }
             activity.matches.append(dump_json(match))
+
+    def note_use_of_key(self, key: str, used_at: float) -> None:
+        uses = self._activity.uses
+        if key in uses or len(uses) < _MOST_USES:
+            uses[key] = (uses.get(key, (0, 0))[0] + 1, used_at)
 
     async def flush(self, *, only_for_eviction: bool = False) -> None:
         """What an outage catches here is lost, and never counted twice."""

@@ -29,14 +29,27 @@ end
 return found
 """
 
-_PUT = f"""
+_WRITING = """
+local function insert(key, body, expires_at, used_at)
+  remove(key)
+  redis.call('HSET', bodies, key, body)
+  redis.call('HINCRBY', counts, 'size', #body)
+  redis.call('ZADD', expiry, expires_at, key)
+  redis.call('ZADD', used, used_at, key)
+  redis.call('ZADD', hits, 0, key)
+end
+local function evict(most, max_entries, max_size)
+  for _ = 1, most do
+    local size = tonumber(redis.call('HGET', counts, 'size'))
+    if redis.call('ZCARD', used) <= tonumber(max_entries) and size <= tonumber(max_size) then break end
+    remove(redis.call('ZRANGE', used, 0, 0)[1])
+  end
+end
+"""
+
+_PUT = f"""{_WRITING}
 local now, key, body, expires_at, vector, max_entries, max_size = unpack(ARGV)
-remove(key)
-redis.call('HSET', bodies, key, body)
-redis.call('HINCRBY', counts, 'size', #body)
-redis.call('ZADD', expiry, expires_at, key)
-redis.call('ZADD', used, now, key)
-redis.call('ZADD', hits, 0, key)
+insert(key, body, expires_at, now)
 if vector ~= '' then
   -- From the clock, so that numbers keep rising even after the server has lost its data.
   local last = tonumber(redis.call('HGET', counts, 'number')) or 0
@@ -45,11 +58,13 @@ if vector ~= '' then
   redis.call('HSET', vectors, key, vector)
   redis.call('ZADD', log, number, key)
 end
-for _ = 1, {BATCH} do
-  local size = tonumber(redis.call('HGET', counts, 'size'))
-  if redis.call('ZCARD', used) <= tonumber(max_entries) and size <= tonumber(max_size) then break end
-  remove(redis.call('ZRANGE', used, 0, 0)[1])
-end
+evict({BATCH}, max_entries, max_size)
+"""
+
+_PUT_MANY = f"""{_WRITING}
+local used_at, max_entries, max_size = unpack(ARGV, 1, 3)
+for i = 4, #ARGV, 3 do insert(ARGV[i], ARGV[i + 1], ARGV[i + 2], used_at) end
+evict({2 * BATCH}, max_entries, max_size)
 """
 
 _DELETE_SOME = f"""
@@ -105,6 +120,10 @@ class RedisEntries:
         vector = entry.group.encode() + b" " + entry.vector if entry.vector else b""
         bounds = (config.max_entries, config.max_size)
         await self._run(_PUT, time.time(), entry.key, entry.body, entry.expires_at, vector, *bounds)
+
+    async def put_many(self, entries: list[NewEntry], used_at: float, config: CacheConfig) -> None:
+        fields = [field for entry in entries for field in (entry.key, entry.body, entry.expires_at)]
+        await self._run(_PUT_MANY, used_at, config.max_entries, config.max_size, *fields)
 
     async def delete_some(self, expiring_before: float) -> int:
         return int(await self._run(_DELETE_SOME, expiring_before))

@@ -34,6 +34,7 @@ MIGRATIONS = (
 )
 
 _JOINED = "cache_entries JOIN cache_bodies USING (number)"
+_MOST_ON_THE_LOOP = 16  # entries read or written at once. More go to the store's thread.
 
 
 class SqliteEntries:
@@ -50,25 +51,23 @@ class SqliteEntries:
                 rows[0][0] if (rows := db.execute(query, (key, now)).fetchall()) else None for key in keys
             ]
 
+        if len(keys) > _MOST_ON_THE_LOOP:
+            return await self._store.in_thread(get)
         return await self._store.read(get)
 
     async def put(self, entry: NewEntry, config: CacheConfig) -> None:
-        def put(db: Connection) -> None:
-            db.execute("DELETE FROM cache_entries WHERE key = ?", (entry.key,))
-            row = (entry.key, entry.expires_at, time.time(), len(entry.body))
-            number = db.execute("INSERT INTO cache_entries VALUES (NULL, ?, ?, ?, 0, ?)", row).lastrowid
-            db.execute(
-                "INSERT INTO cache_bodies VALUES (?, ?, ?, ?)",
-                (number, entry.group, entry.vector, entry.body),
-            )
-            for _ in range(BATCH):
-                totals = dict(db.execute("SELECT * FROM cache_counts WHERE name IN ('entries', 'size')"))
-                if totals["entries"] <= config.max_entries and totals["size"] <= config.max_size:
-                    break
-                oldest = "SELECT number FROM cache_entries ORDER BY used_at LIMIT 1"
-                db.execute(f"DELETE FROM cache_entries WHERE number = ({oldest})")
+        await self.put_many([entry], time.time(), config)
 
-        await self._store.write(put)
+    async def put_many(self, entries: list[NewEntry], used_at: float, config: CacheConfig) -> None:
+        def put(db: Connection) -> None:
+            for entry in entries:
+                _insert(db, entry, used_at)
+            _evict(db, config, most=BATCH + len(entries))
+
+        if len(entries) > _MOST_ON_THE_LOOP:
+            await self._store.in_thread(put, write=True)
+        else:
+            await self._store.write(put)
 
     async def delete_some(self, expiring_before: float) -> int:
         expired = f"SELECT number FROM cache_entries WHERE expires_at <= ? LIMIT {BATCH}"
@@ -112,3 +111,20 @@ class SqliteEntries:
         query = f"""SELECT number, key, grouping, vector FROM {_JOINED}
                     WHERE number > ? AND vector IS NOT NULL ORDER BY number LIMIT {BATCH}"""
         return await self._store.read(lambda db: [Embedded(*row) for row in db.execute(query, (number,))])
+
+
+def _insert(db: Connection, entry: NewEntry, used_at: float) -> None:
+    db.execute("DELETE FROM cache_entries WHERE key = ?", (entry.key,))
+    row = (entry.key, entry.expires_at, used_at, len(entry.body))
+    number = db.execute("INSERT INTO cache_entries VALUES (NULL, ?, ?, ?, 0, ?)", row).lastrowid
+    body_row = (number, entry.group, entry.vector, entry.body)
+    db.execute("INSERT INTO cache_bodies VALUES (?, ?, ?, ?)", body_row)
+
+
+def _evict(db: Connection, config: CacheConfig, most: int) -> None:
+    for _ in range(most):
+        totals = dict(db.execute("SELECT * FROM cache_counts WHERE name IN ('entries', 'size')"))
+        if totals["entries"] <= config.max_entries and totals["size"] <= config.max_size:
+            break
+        oldest = "SELECT number FROM cache_entries ORDER BY used_at LIMIT 1"
+        db.execute(f"DELETE FROM cache_entries WHERE number = ({oldest})")

@@ -43,6 +43,9 @@ class Entries(Protocol):
     async def put(self, entry: NewEntry, config: CacheConfig) -> None:
         """Stores or replaces it, then evicts the least recently used entries past the bounds."""
 
+    async def put_many(self, entries: list[NewEntry], used_at: float, config: CacheConfig) -> None:
+        """As `put`, in one transaction, for up to `BATCH` entries with distinct keys and no `vector`."""
+
     async def delete_some(self, expiring_before: float) -> int: ...
 
     async def record(self, activity: Activity) -> None: ...
