@@ -13,6 +13,7 @@ from starlette.routing import BaseRoute
 from gateway import (
     Call,
     Context,
+    Filter,
     Next,
     Outcome,
     Plugin,
@@ -26,7 +27,7 @@ from gateway import (
 )
 
 from ..embedding import embedder_for
-from . import responses
+from . import embeddings, responses
 from .config import CacheConfig
 from .entry import Entry, Hit, is_whole
 from .finder import Finder, Lookup, Semantic
@@ -70,6 +71,7 @@ class Cache(Plugin):
         self._finder = Finder(config, self._entries, semantic)
         self._records = Records(self._entries)
         self._flights = context.keep("flights", Flights)
+        self._embeddings = embeddings.EmbeddingCache(self._name, config, self._entries, self._records)
 
     def _semantic_search(self, context: Context, store: Store) -> Semantic:
         embedder = embedder_for(self.config.embedder, context)
@@ -80,6 +82,10 @@ class Cache(Plugin):
 
         self._index = context.keep(("index", store), lambda: index.LocalIndex(entries))
         return Semantic(embedder, self._index)
+
+    def filters(self) -> Sequence[Filter]:
+        at_each_attempt = [self._embeddings.attempt_filter()] if self.config.embeddings else []
+        return [*super().filters(), *at_each_attempt]
 
     def routes(self) -> Sequence[BaseRoute]:
         return self._records.routes()
@@ -101,7 +107,12 @@ class Cache(Plugin):
 
     async def handle(self, call: Call, proceed: Next) -> Reply:
         access = _access_of(call)
-        question = await self._question_in(call) if access.may_store else None
+        if self.config.embeddings and call.endpoint == embeddings.ENDPOINT:
+            return await self._embeddings.handle(
+                call, proceed, may_read=access.may_read, may_store=access.may_store
+            )
+        is_cacheable = access.may_store and call.endpoint in _ENDPOINTS
+        question = await self._question_in(call) if is_cacheable else None
         may_read = access.may_read and question is not None
         verdict = "miss" if may_read else "bypass"
         call.reply_headers[_VERDICT] = verdict
@@ -244,7 +255,7 @@ def _access_of(call: Call) -> _Access:
     control = call.headers.get("cache-control", "").lower()
     directives = {each.strip() for each in control.split(",")}
     is_skipped = call.headers.get("x-higress-skip-ai-cache", "").lower() == "on"
-    if call.endpoint not in _ENDPOINTS or is_skipped or "no-store" in directives:
+    if is_skipped or "no-store" in directives:
         return _Access(may_read=False, may_store=False)
     return _Access(may_read=directives.isdisjoint(("no-cache", "max-age=0")), may_store=True)
 

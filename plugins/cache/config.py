@@ -13,6 +13,7 @@ class CacheConfig(Settings):
     semantic: bool = False
     embedder: str = "local"
     threshold: Annotated[float, Field(ge=0, le=1)] = 0.5
+    embeddings: bool = False
     shadow: bool = False
     max_entries: Annotated[int, Field(ge=1)] = 20_000
     max_size: Annotated[Size, Field(gt=0)] = 256 * 2**20
