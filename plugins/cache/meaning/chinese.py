@@ -1,55 +1,153 @@
-"""Reading a run of Chinese. Each character is a term, except where the lexicon knows a word."""
+"""Reading one Chinese sentence. Each character is a term, except where the lexicon knows a word."""
 
 import re
 
+from .chinese_frames import ACTIONS, LEXICON, PEOPLE, QUESTION_WORDS, Clause, reframe
+from .latin_names import fold_names
 from .spelling import HAN
-from .terms import Term, Weight, exact, thesaurus, word_set
+from .terms import Term, Weight, exact
 
-_SYNONYMS = thesaurus(
-    """
-    怎么 怎样 如何 怎么样 咋 咋样 怎么才能 怎样才能 如何才能 怎么样才能
-    怎么能 怎样能 怎么可以 怎样可以 该怎么 要怎么 该如何 应该怎么,
-    什么 啥 哪些 有哪些 有什么 哪个 哪种, 哪里 哪儿 哪 在哪 在哪里 在哪儿 什么地方 去哪 去哪里,
-    为什么 为啥 为何, 怎么办 咋办 该怎么办, 什么时候 啥时候 何时, 可以 能 能够, 和 与 跟 及, 或 或者,
-    没有 没, 现在 目前, 购买 买, 使用 用, 查询 查看 查, 修改 更改 改, 删除 删掉, 制作 做, 学习 学,
-    治疗 治, 寻找 找, 取名 起名, 去除 去掉 消除, 方法 办法, 区别 差别 不同, 意思 含义, 价格 价钱,
-    照片 相片, 图片 图, 电脑 计算机, 孩子 小孩, 名字 名称, 作用 功效 用处, 账号 帐号, 登录 登陆, 歌曲 歌,
-    """
+_SPELLINGS = LEXICON.replacements("spellings")
+_SYNONYMS = LEXICON.thesaurus("synonyms")
+_LIGHT = LEXICON.words("light")
+_GREETINGS = LEXICON.words("greetings")
+_THANKS = LEXICON.words("thanks")
+_LEAD_INS = LEXICON.words("lead_ins")
+_LEAD_INS_TO_A_QUESTION = LEXICON.words("lead_ins_to_a_question")
+_WISHES = LEXICON.words("wishes")
+_DEFINITIONS = LEXICON.words("definitions")
+_ABOUT_WORDS = LEXICON.words("about_words")
+_ABOUT_IDENTIFIERS = LEXICON.words("about_identifiers")
+_COURTESIES = _GREETINGS | _THANKS | _LEAD_INS
+_AFTER_A_COURTESY = LEXICON.words("final_particles") | {"一下"}
+_ASKING = QUESTION_WORDS | _DEFINITIONS
+_PRONOUNS = frozenset("我你您他她们")
+_COMMAS = (",", "、")
+
+_KNOWN_WORDS = frozenset().union(
+    _SPELLINGS,
+    *map(str.split, _SPELLINGS.values()),
+    _SYNONYMS,
+    _LIGHT,
+    _COURTESIES,
+    _LEAD_INS_TO_A_QUESTION,
+    _WISHES,
+    _ASKING,
+    ACTIONS,
+    PEOPLE,
+    LEXICON.replacements("yes_or_no"),
+    *map(LEXICON.words, ("clause_verbs", "not_plain", "place_suffixes", "whole")),
 )
-_FLOATING = frozenset(form for word in ("怎么", "哪里") for form in _SYNONYMS[word])
-_LIGHT = word_set("的 啊 呀 呢 哦 啦 哈 嘛 请问 请 谢谢 一下 到底 究竟 是 才 呐")
-_SPARE = word_set("一个 一些")
-# Words that hold a light or listed character, and must not be taken apart.
-_WHOLE = word_set(
-    """
-    目的 的士 的确 请假 请客 申请 邀请 请求 要求 需求 追求 求职 求婚 求生 人才 天才 才华 才艺 刚才 哈佛
-    但是 还是 不是 是否 总是 于是 只是 就是 哪怕 哪吒 和平 和尚 温和 及格 及时 参与 跟踪 功能 性能 能力
-    能源 智能 可能 技能 没收 地图 试图
-    """
-)
+# The longest known word, or else one character: 怎么退货呀 gives 怎么, 退货, 呀.
+_WORD = re.compile("|".join([*sorted(_KNOWN_WORDS, key=len, reverse=True), "."]))
 _HAN = re.compile(f"[{HAN}]")
-_KNOWN = sorted({*_SYNONYMS, *_LIGHT, *_SPARE, *_WHOLE}, key=len, reverse=True)
-_WORD = re.compile("|".join([*_KNOWN, "."]))
-_ASKS_FOR_A_VERDICT = re.compile("(怎么样|怎样|如何|咋样)[啊呀呢]?$")  # at the end, "how" means "how good"
-_DEFINITION = re.compile(r"^(?:什么是|啥是|什么叫做|什么叫|何为)(.+?)[啊呀呢]?$")
 
 
 def read_chinese(tokens: list[str]) -> list[Term]:
-    """One sentence. A token is a run of Chinese, a word in another script, or a mark."""
-    terms = []
-    for token in tokens:
-        if token not in ",、":
-            terms += _read_run(token) if _HAN.match(token) else [exact(token)]
+    """A token is a run of Chinese, a word in another script, or a mark."""
+    text = "".join(tokens)
+    if not any(word in text for word in _ABOUT_IDENTIFIERS):
+        tokens = fold_names(tokens)
+    clauses = _clauses(tokens)
+    if not any(word in text for word in _ABOUT_WORDS):
+        clauses = list(map(_without_courtesies, clauses))
+    clauses = [clause for clause in map(_without_a_lead_in, clauses) if clause]
+    clauses = _join_at_harmless_commas(clauses)
+    terms: list[Term] = []
+    for clause in clauses:
+        if terms:
+            terms.append(exact(","))
+        terms += _terms(reframe(clause, stands_alone=len(clauses) == 1))
+    _mark_a_question(terms)
     return terms
 
 
-def _read_run(text: str) -> list[Term]:
+def _clauses(tokens: list[str]) -> list[Clause]:
+    clauses: list[Clause] = [[]]
+    for before, token in zip(["", *tokens], tokens, strict=False):
+        # Two runs of Chinese meet only where a full stop or the like stood between them.
+        if token in _COMMAS or (_HAN.match(before) and _HAN.match(token)):
+            clauses.append([])
+        if _HAN.match(token):
+            clauses[-1] += _words(token)
+        elif token not in _COMMAS:
+            clauses[-1].append(token)
+    return clauses
+
+
+def _words(run: str) -> list[str]:
+    return [word for found in _WORD.findall(run) for word in _SPELLINGS.get(found, found).split()]
+
+
+def _without_courtesies(clause: Clause) -> Clause:
+    """Without a comma, 你好 goes only before the start of a question, as 你好看吗 greets nobody."""
+    if not _COURTESIES.isdisjoint(clause[:1]) and _COURTESIES.issuperset(set(clause) - _AFTER_A_COURTESY):
+        return []
+    match clause:
+        case [first, second, *_] if first in _GREETINGS - {"亲"} and _opens_a_request(second):
+            clause = clause[1:]
+    if clause and clause[-1] in _THANKS and not (_ASKING | _WISHES).isdisjoint(clause[:-2]):
+        return clause[:-1] if clause[-1] != "感谢" else clause  # 怎么表达感谢
+    return clause
+
+
+def _opens_a_request(word: str) -> bool:
+    return word in _ASKING or word in _LEAD_INS or word in _LEAD_INS_TO_A_QUESTION or word in _WISHES
+
+
+def _without_a_lead_in(clause: Clause) -> Clause:
+    """请问怎么退货 is 怎么退货. So is 我想知道怎么退货."""
+    if not clause:
+        return clause
+    first, *rest = clause
+    asks = not _ASKING.isdisjoint(rest)
+    is_an_order = first == "请" and not (ACTIONS | {"帮", "写"}).isdisjoint(rest[:1])  # not 请律师
+    if first in ("请问", "请问下") or is_an_order or (asks and first in _LEAD_INS | _LEAD_INS_TO_A_QUESTION):
+        return rest[1:] if rest[:1] == ["一下"] else rest
+    return clause
+
+
+def _join_at_harmless_commas(clauses: list[Clause]) -> list[Clause]:
+    """A comma before 怎么办 or 为什么 groups nothing anew. One in 牛奶,咖啡 does."""
+    joined: list[Clause] = []
+    for clause in clauses:
+        if joined and clause[0] in ("怎么", "怎么办", "为什么", "有什么"):
+            joined[-1] += clause
+        else:
+            joined.append(clause)
+    return joined
+
+
+def _terms(clause: Clause) -> list[Term]:
     terms = []
-    for word in _WORD.findall(_DEFINITION.sub(r"\1是什么", text)):
-        term = Term(word, _SYNONYMS[word]) if word in _SYNONYMS else exact(word)
-        term.weight = Weight.LIGHT if word in _LIGHT else Weight.SPARE if word in _SPARE else Weight.HARD
-        term.floats = not _FLOATING.isdisjoint(term.forms)
-        terms.append(term)
-    if _ASKS_FOR_A_VERDICT.search(text):
-        terms.append(exact("如何?"))
+    for before, word, after in zip(["", *clause], clause, [*clause[1:], ""], strict=False):
+        if word == "‖":  # a comma after "no"
+            terms.append(Term(",", frozenset([word])))
+        elif word in ("有什么", "有哪些") and before:
+            terms.append(exact("有什么"))  # 衣服有什么颜色 is not 衣服是什么颜色
+        else:
+            weight = _weight(before, word, after)
+            terms.append(Term(word, _SYNONYMS.get(word, frozenset([word])), weight))
     return terms
+
+
+def _weight(before: str, word: str, after: str) -> Weight:
+    """是 and 的 may be left out, but not exchanged: 你是猫, 你的猫."""
+    if word == "是" or (word == "的" and _only_links(before, after)):
+        return Weight.SPARE
+    return Weight.LIGHT if word in _LIGHT else Weight.HARD
+
+
+def _only_links(before: str, after: str) -> bool:
+    """Whether a 的 between these words adds nothing."""
+    marks_the_past = after in ("", "吗")  # 他怎么来的
+    makes_a_noun = before in ACTIONS and after not in ("方法", "办法")  # 下载的软件, 下载软件
+    names_another_person = after in PEOPLE and before not in _PRONOUNS  # 小王的老师, 小王老师
+    return not (marks_the_past or makes_a_noun or names_another_person)
+
+
+def _mark_a_question(terms: list[Term]) -> None:
+    """These words ask, whichever mark ends the sentence."""
+    if any(term.word in ("怎么", "怎么办", "为什么", "什么", "哪里", "哪个", "吗") for term in terms):
+        first = next(term for term in terms if term.weight is Weight.HARD)
+        first.opens_a_question = True

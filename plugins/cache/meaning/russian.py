@@ -2,141 +2,73 @@
 
 import re
 
-from .terms import Term, thesaurus, word_set
+from .latin_names import fold_names
+from .russian_frames import LEXICON, PREPOSITIONS, Words, reframe
+from .terms import Term
 
-_PREPOSITIONS = {
-    word: word for word in word_set("в на с к у о по из от до за для при через после перед над под")
+_KEEP_THEIR_DOTS = LEXICON.words("keep_their_dots")
+_SPELLINGS = LEXICON.replacements("spellings")
+_LONGEST_SPELLING = max(len(phrase.split()) for phrase in _SPELLINGS)
+_ABOUT_IDENTIFIERS = LEXICON.words("about_identifiers")
+_TIME_ADVERBS = LEXICON.words("time_adverbs")
+_SYNONYMS = LEXICON.thesaurus("synonyms")
+_NUMBERS = {
+    word: str(value) for value, group in enumerate(LEXICON.phrases("numbers")) for word in group.split()
 }
-_PREPOSITIONS |= {
-    "во": "в",
-    "со": "с",
-    "ко": "к",
-    "об": "о",
-    "обо": "о",
-    "про": "о",
-    "возле": "у",
-    "около": "у",
-}
-_LIGHT = word_set(
-    """
-    пожалуйста подскажите подскажи скажите расскажите расскажи же ведь вообще именно собственно просто
-    действительно
-    """
-)
+_ALWAYS_ASKING = ("как", "где", "почему", "сколько")
+
 _VERB = re.compile(
-    r"\w\w([аеиуя]л[аио]?|л(ся|[аио]сь)|[еиюя]тся|[ае]н[аоы]?|[шгбз]л[аио])$|^(умер|погиб)(л[аио])?$"
+    r"""
+    \w\w (?: [аеиуя]л[аио]?       # открыл, открыла
+           | [шгбз]л[аио]         # пришли
+           | л(?:ся|[аио]сь)      # открылся
+           | [еиюя]тся            # открывается
+           | [ае]н[аоы]?          # задержан
+         ) $
+    | ^ (?:умер|погиб) (?:л[аио])? $
+    """,
+    re.VERBOSE,
 )
-# A question, an order, or anything else with no verb that tells.
-_ADDRESSING = re.compile(
-    r" (как\w*|что|кто|где|куда|когда|почему|зачем|сколько|ли|я|мне|меня|мо[йяеию]|ты|вы|мы) "
-    r"| (нуж\w+|надо|можно) |^ \w+(ите|йте|[ийь]) (?!\w+л[аио]? )"
-    r"|^ (?!.*(л[аио]?|лся|л[аио]сь|[еиюя]т(ся)?|[ае]н[аоы]?|умер|погиб) )"
-)
-# Negations, amounts, tenses and short function words.
-_MAY_REVERSE = re.compile(
-    r"^(не|ни|бе[зс]|анти|против|лож|лже|псевдо|бывш|буд|был|почти|только|едва|якобы|мал|мног|полов|перв|втор|трет"
-    r"|послед|отказ|отмен|более|менее|тыс|милли|сот|десят|дв[аео])|(ть|[еиюя]т)$|^.{1,3}$|[^а-я]"
-)
-_ADVERBS = word_set(
-    """
-    сегодня вчера завтра сейчас снова вновь опять впервые уже ночью утром вечером
-    """
-)
-_COUNTING = """
-    ноль, один одна одно одного, два две двое двух, три трое трех, четыре четверо четырех, пять пятеро пяти,
-    шесть шестеро шести, семь семеро семи, восемь восьми, девять девяти, десять десяти, одиннадцать,
-    двенадцать, тринадцать, четырнадцать, пятнадцать
-    """
-_NUMBERS = {word: str(value) for value, group in enumerate(_COUNTING.split(",")) for word in group.split()}
-# Whole words, or stems whose endings must then be the same: "скончалась" is "умерла", and neither is "умрет".
-_SYNONYMS = thesaurus(
-    """
-    снова вновь опять, сейчас теперь, почему отчего, россии РФ, россия РФ, евросоюз ЕС, евросоюза ЕС,
-    америки США, тыс тысяч тысячи, млн миллион миллиона миллионов, млрд миллиард миллиарда миллиардов,
-    руб рублей рубля, более свыше больше, менее меньше, около примерно, умер скончался,
-    умерла скончалась, погибли погибло, человек человека, купить приобрести, изменить поменять сменить,
-    удалить стереть, выучить изучить, научиться обучиться, починить отремонтировать, сделать создать,
-    выбрать подобрать, начать приступить, приготовить готовить, использовать применять, узнать выяснить,
-    нужно надо необходимо, быстро быстрее, начался стартовал, началась стартовала, началось стартовало,
-    начались стартовали, произошел случился, произошла случилась, произошло случилось, прибыл приехал,
-    прибыла приехала, заявил сообщил объявил сказал, заявила сообщила объявила сказала,
-    заявили сообщили объявили, нашли обнаружили, найден обнаружен, найдена обнаружена,
-    найдено обнаружено, найдены обнаружены, завершился закончился, завершилась закончилась,
-    завершились закончились, упал разбился рухнул, одобрил утвердил, одобрила утвердила,
-    одобрило утвердило, покинул оставил, ранены пострадали, машина автомобиль, машину автомобиль,
-    машины автомобиля, фильм кино, фото фотография, фото фотографию, врач доктор, цена стоимость,
-    способ метод, ошибка неполадка, глава руководитель, главы руководителя, главой руководителем,
-    должности поста, должность пост, бывший экс, бывшего экс, ДТП аварии, ДТП авария,
-    разместили вывесили, запросил попросил, убиты уничтожены, бездомный бомж, бросили кинули,
-    проведет организует, вырос увеличился, выросла увеличилась, выросло увеличилось, выросли увеличились,
-    снизился уменьшился, снизилась уменьшилась, снизилось уменьшилось, выиграл победил,
-    выиграла победила, обыграл победил, обыграла победила, опроверг отверг, опровергли отвергли,
-    отменил аннулировал, разрешил позволил, разрешили позволили, жертв погибших, пострадавших раненых,
-    число количество, самолет лайнер авиалайнер, самолета лайнера авиалайнера, судно корабль,
-    судна корабля, пожар возгорание, пожара возгорания, сотрудник работник, сотрудников работников,
-    премьер премьер-министр, крупный сильный мощный, крупное сильное мощное, известный знаменитый,
-    известная знаменитая, петербурге питере, берегов побережья, петербурге спб, МИД МИДа,
-    открылся заработал, открыли запустили, задержали поймали, назвал объявил, назвали объявили,
-    сгорел выгорел, загорелся вспыхнул, взорвался сдетонировал, затонул утонул, затонувшего утонувшего,
-    сел приземлился, вылетел улетел, избран выбран, призвал попросил, призвала попросила,
-    намерен собирается планирует, намерена собирается планирует, намерены собираются планируют,
-    хочет желает, могут способны, продлил пролонгировал, сократит уменьшит снизит, увеличит повысит,
-    повысил увеличил поднял, снизил понизил уменьшил сократил, получил обрел, стал сделался,
-    пропал исчез, пропала исчезла, пропавшего исчезнувшего, освобожден выпущен, освободили выпустили,
-    возобновил восстановил, приостановил заморозил, приостановила заморозила, поддержал одобрил,
-    поддержала одобрила, приняла одобрила, принял одобрил, раскритиковал осудил, пообещал обещал,
-    пообещала обещала, посетит навестит, прибудет приедет, пройдет состоится, прошел состоялся,
-    прошла состоялась, прошли состоялись, начнется стартует, достигло составило, достиг составил,
-    возросло увеличилось выросло, погибших жертв, стрельба перестрелка, стрельбы перестрелки,
-    митинг акция, митинге акции, соглашение договор, военные военнослужащие, военных военнослужащих,
-    полицейский полисмен, детей ребят, вуз университет, вузов университетов, больницу госпиталь,
-    обстрел обстрелы, взрыве взрыва, пожаре пожара, аварии крушении, матч игра, матче игре,
-    сборная команда, использования применения, доме здании, дома здания, крушение катастрофа,
-    крушении катастрофе
-    """
-)
-_PHRASES = {
-    "каким образом": "как",
-    "как мне": "как",
-    "как можно": "как",
-    "в результате": "при",
-    "в ходе": "при",
-    "во время": "при",
-    "ушел из жизни": "умер",
-    "ушла из жизни": "умерла",
-    "совершил посадку": "сел",
-    "одержал победу": "победил",
-    "потерпел крушение": "упал",
-    "получили ранения": "ранены",
-    "принял участие": "участвовал",
-    "российской федерации": "россии",
-    "из за": "из-за",
-}
 
 
 def read_russian(tokens: list[str]) -> list[Term]:
-    text = f" {' '.join(tokens)} ".replace("ё", "е")
-    for phrase, replacement in _PHRASES.items():
-        text = text.replace(f" {phrase} ", f" {replacement} ")
+    words = [token if token in _KEEP_THEIR_DOTS else _without_dots(token) for token in tokens]
+    if _ABOUT_IDENTIFIERS.isdisjoint(words):
+        words = fold_names(words)
+    words = reframe(_respelled(words))
     terms, role = [], ""
-    words = [word for word in text.split() if word != ","]
-    narrates = _ADDRESSING.search(text) is None
-    for index, word in enumerate(words):
-        if word in _PREPOSITIONS and not role and index < len(words) - 1:
-            role = _PREPOSITIONS[word]
-        elif word not in _LIGHT:
-            forms = frozenset({word, _NUMBERS.get(word, word), *_SYNONYMS.get(word, ())})
-            # A verb may stand anywhere. Its subject and object may not, as their cases can look alike.
-            is_a_verb = not role and _VERB.search(word) is not None
-            may_be_a_title = narrates and not is_a_verb and not _MAY_REVERSE.search(word)
-            terms.append(
-                Term(
-                    word,
-                    forms,
-                    role=role,
-                    floats=is_a_verb or word in _ADVERBS,
-                    may_be_a_title=may_be_a_title,
-                )
-            )
+    for place, word in enumerate(words, start=1):
+        if word in PREPOSITIONS and not role and place < len(words):
+            role = word
+        else:
+            terms.append(_term(word, role))
             role = ""
+    if terms:
+        terms[0].opens_a_question = terms[0].word in _ALWAYS_ASKING
     return terms
+
+
+def _without_dots(token: str) -> str:
+    """Most people type е for ё. A quotation stays as it is."""
+    return token.replace("ё", "е") if token.isalpha() else token
+
+
+def _respelled(words: Words) -> Words:
+    """Each listed word or phrase in its usual form, the longest first."""
+    result: Words = []
+    start = 0
+    while start < len(words):
+        phrases = (words[start : start + length] for length in range(_LONGEST_SPELLING, 0, -1))
+        found = next((phrase for phrase in phrases if " ".join(phrase) in _SPELLINGS), None)
+        result += _SPELLINGS[" ".join(found)].split() if found else [words[start]]
+        start += len(found) if found else 1
+    return result
+
+
+def _term(word: str, role: str) -> Term:
+    if word == "‖":  # a comma after "no"
+        return Term(",", frozenset([word]), role=role)
+    forms = frozenset({word, _NUMBERS.get(word, word), *_SYNONYMS.get(word, ())})
+    # A verb may stand anywhere. Its subject and object may not, as their cases can look alike.
+    is_a_verb = not role and _VERB.search(word) is not None
+    return Term(word, forms, role=role, floats=is_a_verb or word in _TIME_ADVERBS)
