@@ -316,3 +316,20 @@ def test_nova_gets_no_cache_point_on_a_tool_or_its_result(sent):
     body = sent(*messages, model=NOVA, tools=[{**TOOLS[0], **MARK}])
     assert kinds(body) == [["text", "cachePoint"], ["toolUse"], ["toolResult"]]
     assert len(body["toolConfig"]["tools"]) == 1
+
+
+def test_a_profile_says_which_parts_of_converse_a_model_takes(start, provider):
+    provider.script = lambda turn: turn.send(answer({"text": "hello"}))
+    arn = "arn:aws:bedrock:us-east-1:123456789012:application-inference-profile/"
+    rules = {
+        "converse": {"effort_field": "reasoning_config", "cache": "5m"},
+        "tools": {"can_be_strict": True},
+    }
+    gateway = start(**bedrock_and_openai(provider), profiles=[{"models": "*/known", **rules}])
+    tool = {"type": "function", "function": {"name": "f", "strict": True}}
+    for name, is_known in [("known", True), ("unknown", False)]:
+        gateway.ask(model=arn + name, messages=[user(marked("hi"))], reasoning_effort="low", tools=[tool])
+        body = provider.last.json
+        assert body.get(OWN) == ({"reasoning_config": "low"} if is_known else None)
+        assert ("cachePoint" in kinds(body)[0]) == is_known
+        assert ("strict" in body["toolConfig"]["tools"][0]["toolSpec"]) == is_known

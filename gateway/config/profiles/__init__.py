@@ -4,6 +4,7 @@ from pydantic import Field
 
 from ..settings import Settings, Strings
 from .conversation import MessageRules, SchemaRules, ToolRules
+from .converse import ConverseRules
 from .fields import FieldRules, JsonOutputRules, TokenLimitRules
 from .thinking import ThinkingRules
 
@@ -18,6 +19,7 @@ class Rules(Settings):
     messages: MessageRules = Field(default_factory=MessageRules)
     tools: ToolRules = Field(default_factory=ToolRules)
     schemas: SchemaRules = Field(default_factory=SchemaRules)
+    converse: ConverseRules = Field(default_factory=ConverseRules)
 
 
 class ProfileEntry(Rules):

@@ -11,7 +11,7 @@ from ..wire.shapes import WRONG_SHAPE
 from ..wire.stream import Batches
 from .answers import billing_of, chat_answer, chat_usage
 from .carried import without_sealed_reasoning
-from .families import family_of
+from .families import streams_tools
 from .options import without_own_options
 from .reading import as_chat_stream
 from .request import converse_request
@@ -38,7 +38,7 @@ class ConverseProvider(ProviderFace):
         return profile
 
     def can_stream(self, request: Json) -> bool:
-        return not request.get("tools") or family_of(str(request.get("model"))).streams_tools
+        return not request.get("tools") or streams_tools(str(request.get("model")))
 
     def billing_of(self, answer: Json) -> Billing:
         return billing_of(answer)

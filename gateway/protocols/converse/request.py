@@ -15,7 +15,7 @@ _GO_ON = "Go on from exactly where your last message stops, and repeat none of i
 
 def converse_request(chat: Json, fit: Fit) -> Json:
     """Raises `GatewayError`."""
-    family = family_under(fit.rules, str(chat.get("model")))
+    family = family_under(fit.rules)
     drop_hints(chat, fit)
     body: Json = {}
     add_inference(body, chat, family, fit)

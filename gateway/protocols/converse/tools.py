@@ -16,7 +16,7 @@ _ABOUT_ANSWER_TOOL = "Give your final answer by calling this tool."
 
 def add_tools(body: Json, chat: Json, family: Family, fit: Fit) -> None:
     tools = listed(chat.get("tools"))
-    specs = [block for tool in tools for block in (_spec(tool, family, fit), *cache_points_for(tool))]
+    specs = [block for tool in tools for block in (_spec(tool), *cache_points_for(tool))]
     if not specs:
         if chat.get("tool_choice") not in (None, "auto", "none"):
             raise Untranslatable("A `tool_choice` among no tools", "tool_choice")
@@ -45,7 +45,7 @@ def add_tools(body: Json, chat: Json, family: Family, fit: Fit) -> None:
             raise Untranslatable("This `tool_choice`", "tool_choice")
 
 
-def _spec(tool: Json, family: Family, fit: Fit) -> Json:
+def _spec(tool: Json) -> Json:
     if tool.get("type") not in ("function", None):
         raise Untranslatable("A tool that is not a function", "tools")
     function = tool["function"]
@@ -55,10 +55,8 @@ def _spec(tool: Json, family: Family, fit: Fit) -> Json:
     spec = {"name": function["name"], "inputSchema": {"json": schema}}
     if function.get("description"):
         spec["description"] = function["description"]
-    if function.get("strict") and family.has_strict_tools:
+    if function.get("strict"):
         spec["strict"] = True
-    elif function.get("strict"):
-        fit.adapt("tools.strict")
     return {"toolSpec": spec}
 
 

@@ -1,6 +1,6 @@
 # Models on Bedrock's Converse. A name may begin with a region, as in us.amazon.nova-pro-v1:0, or be an ARN.
 # Claude's generations are in anthropic.yaml. Which parts of Converse a vendor's models take is in
-# protocols/converse/families.py.
+# bedrock-converse.yaml.
 
 - protocols: converse
   fields:
