@@ -6,6 +6,7 @@ from ...basics.jsonio import Json
 from ...config.profiles.conversation import MessageRules
 from ...protocols.fit import Fit
 from ...protocols.wire.shapes import parts_of
+from .glance import are_plain_texts
 
 _IN_PLACE_OF_CONTENT = ("tool_calls", "function_call", "audio", "content_blocks")
 _IN_PLACE_OF_NOTHING = {"user": "(empty)", "tool": "(no output)"}
@@ -16,6 +17,8 @@ def fit_content(chat: Json, fit: Fit) -> Json:
     if rules.empty_content and rules.text_parts and rules.null_content == "anywhere":
         return chat
     if not fit.may_change("messages"):
+        return chat
+    if rules.empty_content and are_plain_texts(chat["messages"]):
         return chat
     messages = [fitted for message in chat["messages"] if (fitted := _fitted(message, rules)) is not None]
     return with_messages(chat, messages or chat["messages"], "messages.content", fit)

@@ -5,6 +5,7 @@ from typing import Any
 from ...basics.jsonio import Json, objects_in
 from ...config.profiles.conversation import MessageRules
 from ...protocols.fit import Fit
+from .glance import are_plain_texts
 
 _COMMON_FIELDS = frozenset(("role", "content", "name", "tool_calls", "tool_call_id"))
 _REASONING_TEXTS = ("reasoning_content", "reasoning")
@@ -24,6 +25,8 @@ _NO_SIGNATURE = {"google": {"thought_signature": "skip_thought_signature_validat
 def fit_message_fields(chat: Json, fit: Fit) -> Json:
     rules = fit.rules.messages
     if not rules.fields and rules.other_fields and rules.empty_tool_calls and not rules.reasoning_field:
+        return chat
+    if are_plain_texts(chat["messages"]):
         return chat
     dropper = _Dropper(rules, may_adapt=fit.may_change("messages"))
     messages = [dropper.message(message) for message in chat["messages"]]

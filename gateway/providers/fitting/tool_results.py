@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from ...basics.jsonio import Json
 from ...protocols.fit import Fit
 from .content import joined, with_messages
+from .glance import has_role, has_tool_turns
 
 _NO_RESULT = "No result was recorded for this call."
 _ORPHAN = "The result of an earlier tool call:"
@@ -28,6 +29,8 @@ class _Waiting:
 
 def fit_tool_results(chat: Json, fit: Fit) -> Json:
     if fit.rules.messages.unpaired_tool_calls or not fit.may_change("messages"):
+        return chat
+    if not has_tool_turns(chat["messages"]) and not has_role(chat["messages"], "tool"):
         return chat
     messages = []
     for turn in _turns_in(chat["messages"]):

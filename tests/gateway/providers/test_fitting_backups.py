@@ -4,6 +4,8 @@ import json
 
 import pytest
 
+from gateway.protocols.fit import Fit, Profile
+from gateway.providers.fitting.conversation import fit_conversation
 from gateway.providers.fitting.conversation_lessons import lessons_in
 from gateway.providers.profiles import Profiles, Subject
 from support import DONE, OPENING, assistant, chunk_of, delta, failure, sse, system, user
@@ -226,3 +228,13 @@ def test_claude_gets_a_turn_where_a_chat_has_only_instructions(serve, provider):
     reply = gateway.post({"model": "first", "messages": [system("Write a poem.")]})
     assert reply.headers["x-gateway-adapted"] == "messages.system"
     assert [turn["role"] for turn in provider.last.json["messages"]] == ["user"]
+
+
+def test_a_first_choice_with_no_rule_for_history_has_its_messages_left_unread():
+    class Unread(list):
+        def __iter__(self):
+            raise AssertionError("a step walked the messages")
+
+    rules = Profiles([]).rules_for(Subject("p", "openai", "localhost", "chat", None, "m"))
+    chat = {"model": "m", "messages": Unread([user("hi")])}
+    assert fit_conversation(chat, Fit(Profile(rules), callers_own=frozenset(chat))) is chat
