@@ -174,9 +174,12 @@ class Cache(Plugin):
             # A call that waited while it led a flight could be waiting for itself.
             visits.end_flights(NoAnswer.ABANDONED)
             joined = await self._flights.join(lookup.question.key)
-            if isinstance(joined, Hit):
+            if not isinstance(joined, Hit):
+                visit.flight = joined
+            elif lookup.question.is_spelt_like(joined.entry.texts):
                 return joined
-            visit.flight = joined
+            else:
+                lookup.question = lookup.question.kept_apart()
         return await self._finder.similar(lookup)
 
     async def _ask(self, call: Call, visits: Visits, visit: Visit, proceed: Next) -> Reply:

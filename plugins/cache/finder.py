@@ -11,7 +11,7 @@ from gateway import GatewayError, Payer
 from ..embedding import Embedder
 from .config import CacheConfig
 from .entry import Entry, Hit
-from .meaning import agree
+from .meaning import Verifier
 from .question import Question
 from .storage import Entries, Neighbours, NewEntry
 
@@ -42,11 +42,21 @@ class Finder:
         self._config = config
         self._entries = entries
         self._semantic = semantic
+        self._verifier = Verifier(config.synonyms)
 
     async def exact(self, lookup: Lookup) -> Hit | None:
-        keys = [lookup.question.key]
-        if lookup.question.former_key is not None:
-            keys.append(lookup.question.former_key)
+        hit = await self._stored_for(lookup.question)
+        if hit is None or hit.key == lookup.question.former_key:
+            return hit
+        if lookup.question.is_spelt_like(hit.entry.texts):
+            return hit
+        lookup.question = lookup.question.kept_apart()
+        return await self._stored_for(lookup.question)
+
+    async def _stored_for(self, question: Question) -> Hit | None:
+        keys = [question.key]
+        if question.former_key is not None:
+            keys.append(question.former_key)
         for key, body in zip(keys, await self._entries.get(keys), strict=True):
             if entry := self._fresh(body):
                 return Hit("exact", key, entry)
@@ -70,7 +80,9 @@ class Finder:
                     gone.append(key)
                 elif entry is not None and entry.context == question.context:
                     candidates.append(Hit("semantic", key, entry, min(scores[key], 1.0)))
-            hit = await asyncio.to_thread(_first_agreeing, question.texts, candidates) if candidates else None
+            hit = None
+            if candidates:
+                hit = await asyncio.to_thread(_first_agreeing, self._verifier, question.texts, candidates)
             if hit is not None or not gone:
                 return hit
             await neighbours.forget(gone)
@@ -97,6 +109,8 @@ class Finder:
         text = lookup.question.normalised
         was_tried = lookup.vector is not None or lookup.embedder_failed
         if self._semantic is not None and text.strip() and not was_tried:
+            if self._config.synonyms:  # the embedder may not know that they are near
+                text = await asyncio.to_thread(self._verifier.synonyms.unified, text)
             try:
                 (lookup.vector,) = await self._semantic.embedder.embed([text], payer=lookup.payer)
             except GatewayError:
@@ -109,9 +123,9 @@ class Finder:
         return hashlib.sha256(name.encode()).hexdigest()[:32]
 
 
-def _first_agreeing(texts: list[str], candidates: list[Hit]) -> Hit | None:
+def _first_agreeing(verifier: Verifier, texts: list[str], candidates: list[Hit]) -> Hit | None:
     for hit in candidates:
         theirs = hit.entry.texts
-        if len(theirs) == len(texts) and all(map(agree, texts, theirs)):
+        if len(theirs) == len(texts) and not any(map(verifier.refusal, texts, theirs)):
             return hit
     return None

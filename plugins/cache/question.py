@@ -5,13 +5,13 @@ Stored entries are found by these digests: a change to what goes into one emptie
 """
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from gateway import Call, Message, Origin, dump_json
 
 from . import responses
-from .meaning import asks_about_wording, normalise
+from .meaning import asks_about_wording, may_hide_a_name, normalise, respelling_refusal
 from .texts import MAX_TEXT, Json, Split, split_at_message, split_at_properties, texts_in
 
 HARMLESS_FIELDS = frozenset(
@@ -29,9 +29,21 @@ _PARTS_READ = 8  # of each of them
 class Question:
     key: str  # equal for the same question
     context: str  # equal where only the texts differ
-    texts: list[str]  # empty if no other wording can stand in
-    normalised: str  # the texts, for the embedder
+    texts: list[str]  # empty if no other spelling can stand in
+    normalised: str  # the texts, for the embedder. Empty if no other wording can stand in.
     former_key: str | None = None  # under which an earlier release stored it, if that differs
+
+    def is_spelt_like(self, texts: list[str]) -> bool:
+        """Of texts with the same key. A key ignores most capitals, and "a Ram" is not "a ram"."""
+        if texts == self.texts:
+            return True
+        if not texts:  # an earlier release kept none for a call with tools
+            return not any(map(may_hide_a_name, self.texts))
+        return not any(map(respelling_refusal, self.texts, texts))
+
+    def kept_apart(self) -> "Question":
+        """With a key of its own, for when a question that is not spelt like it has taken the usual one."""
+        return replace(self, key=digest([self.context, "as written", self.texts]))
 
 
 def question_in(call: Call, scope: str) -> Question | None:
@@ -57,7 +69,7 @@ def question_in(call: Call, scope: str) -> Question | None:
         former_key = digest([_context(call, scope, objects), []])
 
     if _uses_tools(call, objects):
-        return Question(key, context, [], "", former_key)
+        return Question(key, context, split.texts, "", former_key)
     return Question(key, context, split.texts, "\n".join(normalised), former_key)
 
 

@@ -5,8 +5,9 @@ same order. The lexicons list what may differ (articles, politeness, synonyms), 
 number, a name, a negation or a word that nobody thought of is refused by default.
 """
 
+from .capitals import may_hide_a_name
 from .refusal import Refusal
 from .spelling import asks_about_wording, normalise
-from .verifier import Verifier, agree
+from .verifier import Verifier, respelling_refusal
 
-__all__ = ["Refusal", "Verifier", "agree", "asks_about_wording", "normalise"]
+__all__ = ["Refusal", "Verifier", "asks_about_wording", "may_hide_a_name", "normalise", "respelling_refusal"]

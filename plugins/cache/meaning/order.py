@@ -3,28 +3,15 @@
 import itertools
 from typing import NamedTuple
 
+from .lexicon import Lexicon, Thesaurus
+from .refusal import Refusal, Rule
 from .terms import Term
 
 MOST_BLOCKS = 12
 
-# Prepositions that may stand for one another.
-_ALIKE = frozenset(
-    frozenset(pair.split("/"))
-    for pair in (
-        *("in/on", "in/at", "on/at", "of/in", "of/at", "of/on", "of/for", "of/about", "on/about", "to/into"),
-        *(
-            "about/regarding",
-            "about/concerning",
-            "on/regarding",
-            "on/upon",
-            "on/onto",
-            "in/inside",
-            "in/during",
-        ),
-        *("with/using", "through/using", "via/through", "via/using", "via/by", "by/through", "by/using"),
-        *("among/amongst", "of/among", "in/among", "in/using", "on/through", "on/using"),
-    )
-)
+_PREPOSITIONS = Lexicon("prepositions")
+_ALIKE = _PREPOSITIONS.thesaurus("alike")
+_ALIKE_IN_NARRATIVES = _PREPOSITIONS.thesaurus("alike_in_narratives")
 _COMPOUNDING = frozenset(("of", "in", "on", "at", "for", "about"))
 # In a narrative these say little: "born 1950", "born in 1950".
 _VAGUE = frozenset(("", "of", "in", "on", "at", "as", "for", "with", "during", "within", "into", "about"))
@@ -40,7 +27,18 @@ class Pair(NamedTuple):
 Block = list[Pair]
 
 
-def same_structure(pairs: list[Pair]) -> bool:
+def structure_refusal(pairs: list[Pair]) -> Refusal | None:
+    if _same_structure(pairs):
+        return None
+    if len(_blocks(pairs)) > 1:
+        return Refusal(Rule.ORDER)
+    changed = next(pair for pair in pairs if not _same_role(pair.left, pair.right))
+    return Refusal(
+        Rule.PREPOSITION, tuple(f"{term.role} {term.word}".strip() for term in (changed.left, changed.right))
+    )
+
+
+def _same_structure(pairs: list[Pair]) -> bool:
     """Terms keep their roles and their order, but for a few moves that leave the meaning alone."""
     if _explained(pairs, with_lists=True):
         return True
@@ -132,22 +130,29 @@ def _is_compounded(owner: Term, owner_in_front: Term, head: Term, head_behind: T
 def _is_a_moved_phrase(early: Pair, late: Pair) -> bool:
     """A phrase takes its preposition along. Two with like prepositions would be trading owners."""
     roles = [pair.left.role for pair in (early, late) if pair.left.role not in ("", "'s") and pair.right.role]
-    return len(roles) == 1 or (len(roles) == 2 and not _alike(*roles))
+    return len(roles) == 1 or (len(roles) == 2 and not _are_easily_confused(*roles))
 
 
 def _same_role(left: Term, right: Term) -> bool:
-    roles = {left.role, right.role}
-    is_vague = (
-        left.in_narrative and right.in_narrative and (roles <= _VAGUE or ("of" in roles and roles <= _ORIGIN))
-    )
-    if is_vague or left.role == right.role:
+    if left.role == right.role:
         return True
-    return _alike(left.role, right.role) and not _is_a_number(left)  # "in 7" is not "at 7"
+    roles = {left.role, right.role}
+    if left.in_narrative and right.in_narrative:
+        if roles <= _VAGUE or ("of" in roles and roles <= _ORIGIN):
+            return True
+        return _are_easily_confused(left.role, right.role) and not _is_a_number(left)
+    return _in_one_group(_ALIKE, left.role, right.role) and not _is_a_number(left)
 
 
 def _is_a_number(term: Term) -> bool:
     return any(form[0].isdigit() for form in term.forms)
 
 
-def _alike(first: str, second: str) -> bool:
-    return first == second or frozenset((first, second)) in _ALIKE
+def _are_easily_confused(first: str, second: str) -> bool:
+    return first == second or any(
+        _in_one_group(each, first, second) for each in (_ALIKE, _ALIKE_IN_NARRATIVES)
+    )
+
+
+def _in_one_group(thesaurus: Thesaurus, first: str, second: str) -> bool:
+    return not thesaurus.get(first, frozenset()).isdisjoint(thesaurus.get(second, ()))

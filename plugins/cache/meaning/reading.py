@@ -8,8 +8,6 @@ from .russian import read_russian
 from .spelling import HAN, QUOTED
 from .terms import Term, exact
 
-Reading = list[Term]
-
 SENTENCE_END = re.compile(r"(?<=\w[.?!]) +|(?<=[\"')][.?!]) +|\n+")
 
 _LETTER = r"[^\W\d]"
@@ -27,25 +25,48 @@ _ASIDE = re.compile(r"(?<!\S)\(([^()]*)\)")
 _LOGIC = re.compile(r"[?+*/×÷%=]|\b(or|not)\b")
 _PAUSE_AFTER_NO = re.compile(r"(\b(?:no|not|non|nein|не|нет)|n't|[不别没]),")
 _NEGATION = re.compile(r"\b(not|no|never|only|не|ни|только)\b|n't|[不没]")
+_ARTICLE = re.compile(r"\b(an?|the)\b")
 _HAS_HAN = re.compile(f"[{HAN}]")
 _HAS_CYRILLIC = re.compile("[а-яё]")
 
 
-def read(text: str) -> Reading:
-    """`text` is normalised."""
-    terms: Reading = []
+def is_hasty(text: str) -> bool:
+    """Whether it was typed with no capital and no article, so that a missing article says nothing."""
+    return text.islower() and _ARTICLE.search(text) is None
+
+
+def read(text: str, *, beside_haste: bool) -> list[Term]:
+    """`text` is normalised. `beside_haste` says that the text to compare it with is hasty."""
+    terms: list[Term] = []
     for sentence in SENTENCE_END.split(text):
         tokens = _tokens(sentence)
         if _HAS_HAN.search(sentence):
             terms += read_chinese(tokens)
         elif _HAS_CYRILLIC.search(sentence):
             terms += read_russian(tokens)
+        elif is_english(tokens):
+            terms += read_english(tokens, beside_haste=beside_haste)
         else:
-            terms += read_english(tokens) if is_english(tokens) else map(exact, tokens)
+            terms += map(exact, tokens)
     if _NEGATION.search(text):  # what it applies to depends on where things stand
         for term in terms:
-            term.floats, term.joint = False, ""
+            term.floats = False
+            term.joint = ""
+    _tell_synonyms_apart(terms)
     return terms
+
+
+def _tell_synonyms_apart(terms: list[Term]) -> None:
+    """A text that uses two synonyms means two things by them: "convert an int to an integer"."""
+    users: dict[str, set[str]] = {}
+    for term in terms:
+        if not term.in_narrative and not term.placeless:
+            for form in term.forms:
+                users.setdefault(form, set()).add(term.word)
+    shared = {form for form, words in users.items() if len(words) > 1}
+    for term in terms:
+        if not shared.isdisjoint(term.forms):
+            term.forms = (term.forms - shared) | {term.word}
 
 
 def _tokens(sentence: str) -> list[str]:

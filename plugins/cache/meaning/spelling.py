@@ -1,9 +1,13 @@
-"""Evening out spacing, punctuation width and case, wherever they cannot carry meaning."""
+"""Evening out spacing, punctuation width and case, wherever they cannot carry meaning.
+
+Stored entries are found by what `normalise` gives, so a change to it empties every cache. Where it evens out
+too much, add a rule to `respelling_refusal`.
+"""
 
 import re
 import unicodedata
 
-from .terms import word_set
+from .lexicon import Lexicon
 
 HAN = "\u3400-\u9fff"
 
@@ -41,22 +45,13 @@ _ABOUT_CODE = re.compile(
     r"|password \w",
     re.IGNORECASE,
 )
-_LANGUAGES = word_set("java javascript typescript python kotlin scala ruby haskell")
+_LISTS = Lexicon("spelling")
+_LANGUAGES = _LISTS.words("languages")
 _PLAINLY_ENGLISH_OR_NOT_LATIN = re.compile(
     r"\b(the|of|and|to|is|are|what|how|why|who|where|my|you|for|can|me|about)\b|[^\x00-\u024f]", re.IGNORECASE
 )
-# Words that are another word with a capital.
-_CAPITONYMS = word_set(
-    """
-    apple august bill catholic chad chile china conservative cologne democratic earth excel go guinea
-    java jersey labor labour liberal march mark may mercury mobile nice notion oracle polish reading
-    republican rust shell slack swift target teams turkey visa windows word zoom amazon jaguar puma steam
-    mosaic lent
-    """
-)
-_SHORT_WORDS = frozenset(
-    ("is", "in", "at", "as", "of", "to", "do", "my", "on", "an", "or", "by", "it", "me", "we", "if")
-)
+_CAPITONYMS = _LISTS.words("capitonyms")
+_SHORT_WORDS = _LISTS.words("short_words")
 _WORD = re.compile(r"(?<![\w./@#:-])[^\W\d_]+(?:['-][^\W\d_]+)*(?![\w/@]|\.\w)")
 _LOOSE_SPACE = re.compile(rf"(?<=[{HAN}]) (?=[{HAN}\w])|(?<=\w) (?=[{HAN}])|(?<=[^\W\d]) (?=[?!,.;:](?: |$))")
 _SPACE_AFTER_MARK = re.compile(rf"(?<=[{HAN}][?!,.;:]) ")

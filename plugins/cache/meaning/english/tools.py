@@ -1,0 +1,59 @@
+"""Marking the language or program that a task is done in.
+
+"Reverse a list in Python", "python reverse list" and "reverse a Python list" all get the word "@python",
+which may stand anywhere. In "install Python" it is the object, and stays a plain word.
+"""
+
+from . import words
+
+MARK = "@"
+
+_KNOWN = words.TOOLS | words.SYSTEMS
+_SHORTEST_QUERY = 3
+
+
+def with_tools_marked(clause: str) -> str:
+    parts = clause.split()
+    places = [at for at, word in enumerate(parts) if word.lower() in _KNOWN]
+    result: list[str] = []
+    for at, word in enumerate(parts):
+        if at not in places:
+            result.append(word)
+            continue
+        name = words.TOOL_ALIASES.get(word.lower(), word.lower())
+        if _follows_its_preposition(parts, at, is_the_only_tool=len(places) == 1):
+            result[-1] = MARK + name
+        elif _stands_bare(parts, at):
+            result.append(MARK + name)
+        else:
+            result.append(name if word.islower() else word)
+    return " ".join(result)
+
+
+def _follows_its_preposition(parts: list[str], at: int, *, is_the_only_tool: bool) -> bool:
+    ends_its_phrase = at == len(parts) - 1 or parts[at + 1] in words.FUNCTION_WORDS
+    if at < 2 or not ends_its_phrase or parts[at - 2] in words.PHRASAL_VERBS:
+        return False
+    if parts[at + 1 : at + 2] in (["and"], ["or"], ["vs"], ["than"], ["to"]):
+        return False  # it is one of several, and which is which may matter
+    match parts[at - 1]:
+        case "in" | "using":
+            return True
+        case "on":
+            return parts[at].lower() in words.SYSTEMS  # "a book on Python" is about it
+        case "with":
+            return is_the_only_tool and not {"replace", "compare", "combine", "wrong"}.intersection(parts)
+    return False
+
+
+def _stands_bare(parts: list[str], at: int) -> bool:
+    if len(parts) < _SHORTEST_QUERY:
+        return False
+    before = parts[at - 1] if at else ""
+    after = parts[at + 1] if at + 1 < len(parts) else ""
+    if after.removesuffix("s") in words.DATA_TYPES:
+        return True
+    if not before:
+        return after in words.TASKS or after in words.QUESTION_WORDS
+    is_an_object = before in words.TASKS - words.DATA_TYPES or before in words.FUNCTION_WORDS
+    return not after and not is_an_object and not words.TASKS.isdisjoint(parts[: at - 1])
