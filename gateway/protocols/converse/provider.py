@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 from ...basics.jsonio import Json
+from ..chat.streams import as_chat_stream
 from ..faces import ProviderFace
 from ..fit import Fit, Profile
 from ..wire.billing import Billing
@@ -13,7 +14,6 @@ from .answers import billing_of, chat_answer, chat_usage
 from .carried import without_sealed_reasoning
 from .families import streams_tools
 from .options import without_own_options
-from .reading import as_chat_stream
 from .request import converse_request
 
 # A seal of another model's, or one that is bound to turns that have changed since. Or a region

@@ -11,8 +11,7 @@ from ..wire.billing import Billing
 from ..wire.dialect import Dialect
 from ..wire.faults import error_in
 from ..wire.shapes import WRONG_SHAPE, only
-from ..wire.sse import CONTENT, DONE, END, ERROR, FILLER, Event, EventReader
-from ..wire.stream import Batches
+from ..wire.sse import CONTENT, END, ERROR, Event, EventReader
 from .answers import (
     ANSWER_TOOL,
     EXTRAS,
@@ -225,30 +224,3 @@ def _input_delta(call: _OpenCall, piece: str) -> Json:
     if call.number is not None:
         return {"tool_calls": [{"index": call.number, "function": {"arguments": piece}}]}
     return {"content": piece} if call.is_the_answer else {}
-
-
-async def as_chat_stream(batches: Batches, *, shows_usage: bool) -> Batches:
-    async for batch in batches:
-        events = []
-        for event in batch:
-            if event.kind is ERROR:
-                events.append(Event.of_error(event.status, {"error": error_in(event.json)}))
-                break
-            if event.kind is END:
-                events += _last_events(event.json, shows_usage=shows_usage)
-            elif event.json is not None:
-                events.append(Event.of(event.json, event.kind))
-        if events:
-            yield events
-
-
-def _last_events(chunk: Json, *, shows_usage: bool) -> list[Event]:
-    usage = chunk.pop("usage", None)
-    finish = Event.of(chunk, CONTENT)
-    if usage is None:
-        return [finish, DONE]
-    head = only(chunk, "id", "object", "created", "model")
-    counted = Event.of({**head, "choices": [], "usage": usage}, FILLER)
-    if not shows_usage:
-        counted.raw = b""  # for the filters alone
-    return [finish, counted, DONE]

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from ...basics.jsonio import Json
+from ..chat.streams import as_chat_stream
 from ..faces import ProviderFace
 from ..fit import Fit, Profile
 from ..wire.billing import Billing
@@ -10,7 +11,6 @@ from ..wire.shapes import WRONG_SHAPE
 from ..wire.stream import Batches
 from .answers import chat_answer, has_content
 from .options import without_options
-from .reading import as_chat_stream
 from .request import gemini_request
 from .signatures import refuses_earlier_state, without_gemini_turns
 from .usage import billing_of, chat_usage

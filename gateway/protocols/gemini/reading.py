@@ -6,10 +6,8 @@ from ...basics.limits import check_reply_size
 from ..chat.dialect import size_said_in
 from ..wire.billing import Billing
 from ..wire.dialect import Dialect
-from ..wire.faults import error_in
 from ..wire.shapes import WRONG_SHAPE, without
-from ..wire.sse import CONTENT, DONE, END, ERROR, FILLER, Event, EventReader, Kind
-from ..wire.stream import Batches
+from ..wire.sse import CONTENT, END, ERROR, FILLER, Event, EventReader, Kind
 from ..wire.tokens import tokens_for_size
 from .answers import AnswerReader, GaveUp
 from .usage import billing_of, chat_usage
@@ -105,34 +103,3 @@ class _ReaderOfBareErrors(EventReader):
         except ValueError:
             return events
         return [*events, Event.of(bare, FILLER)] if bare.get("error") else events
-
-
-async def as_chat_stream(batches: Batches, *, shows_usage: bool) -> Batches:
-    has_given_usage = False
-    async for batch in batches:
-        events = []
-        for event in batch:
-            if event.kind is ERROR:
-                events.append(Event.of_error(event.status, {"error": error_in(event.json)}))
-                break
-            if event.json is None:
-                continue
-            chunk, is_last = event.json, event.kind is END
-            usage = chunk.pop("usage", None)
-            if chunk["choices"]:
-                events.append(Event.of(chunk, CONTENT))
-            # The first report lets a Messages stream open with the prompt's true size.
-            if usage and (is_last or not has_given_usage):
-                has_given_usage = True
-                events.append(_usage_event(chunk, usage, is_shown=shows_usage and is_last))
-            if is_last:
-                events.append(DONE)
-        if events:
-            yield events
-
-
-def _usage_event(chunk: Json, usage: Json, *, is_shown: bool) -> Event:
-    event = Event.of({**chunk, "choices": [], "usage": usage}, FILLER)
-    if not is_shown:
-        event.raw = b""  # for the filters alone
-    return event

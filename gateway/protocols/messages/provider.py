@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from ...basics.jsonio import Json
+from ..chat.streams import as_chat_stream
 from ..faces import ProviderFace
 from ..fit import Fit, Profile
 from ..wire.billing import Billing
@@ -13,7 +14,6 @@ from .billing import billing_of
 from .fit_reasoning import refuses_earlier_thinking
 from .fitting import fit_own_request
 from .plain_messages import without_anthropic_turns
-from .reading import as_chat_stream
 from .to_chat import has_foreign_parts
 from .to_messages import messages_request
 

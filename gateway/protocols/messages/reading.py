@@ -9,10 +9,8 @@ from ..chat.arguments import parsed_arguments
 from ..chat.dialect import size_said_in
 from ..wire.billing import Billing
 from ..wire.dialect import Dialect
-from ..wire.faults import error_in
 from ..wire.shapes import WRONG_SHAPE, only, without
-from ..wire.sse import CONTENT, DONE, END, ERROR, FILLER, Event, Kind
-from ..wire.stream import Batches
+from ..wire.sse import CONTENT, END, ERROR, FILLER, Event, Kind
 from .answers import chat_head, chat_usage
 from .billing import billing_of
 from .endings import finish_of
@@ -141,26 +139,3 @@ class Messages(Dialect):
 
     def _arguments(self, index: int, piece: Any) -> Json:
         return {"tool_calls": [{"index": self._calls[index], "function": {"arguments": piece}}]}
-
-
-async def as_chat_stream(batches: Batches, *, shows_usage: bool) -> Batches:
-    async for batch in batches:
-        events = []
-        for event in batch:
-            if event.kind is ERROR:
-                events.append(Event.of_error(event.status, {"error": error_in(event.json)}))
-                break
-            if (chunk := event.json) is None:
-                continue
-            usage = chunk.pop("usage", None)
-            if chunk["choices"]:
-                events.append(Event.of(chunk, event.kind))
-            if usage:
-                usage_event = Event.of({**chunk, "choices": [], "usage": usage}, FILLER)
-                if not (shows_usage and event.kind is END):
-                    usage_event.raw = b""  # for the filters alone
-                events.append(usage_event)
-            if event.kind is END:
-                events.append(DONE)
-        if events:
-            yield events

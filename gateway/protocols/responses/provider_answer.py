@@ -7,6 +7,7 @@ from typing import Any
 from ...basics.jsonio import Json
 from ...basics.limits import check_reply_size
 from ..chat.assembler import Assembler
+from ..chat.streams import error_event_of
 from ..wire.faults import error_in
 from ..wire.shapes import WRONG_SHAPE, listed, only, without
 from ..wire.sse import CONTENT, DONE, END, ERROR, FILLER, Event
@@ -41,7 +42,7 @@ async def as_chat_stream(batches: Batches, *, shows_usage: bool) -> Batches:
         events = []
         for event in batch:
             if event.kind is ERROR:
-                events.append(Event.of_error(event.status, {"error": error_in(event.json)}))
+                events.append(error_event_of(event))
                 break
             try:
                 events += [_event_of(chunk, shows_usage) for chunk in chunks.of(event)]
