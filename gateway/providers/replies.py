@@ -10,7 +10,14 @@ from ..core.call import Call
 from ..core.reply import Reply, streaming_reply
 from ..protocols.chat.dialect import Chat
 from ..protocols.responses.dialect import RESPONSES
-from ..protocols.wire.faults import NO_WORDS, error_in, is_empty_completion, reports_an_error, status_of
+from ..protocols.wire.faults import (
+    NO_WORDS,
+    error_in,
+    has_a_choice,
+    is_empty_completion,
+    reports_an_error,
+    status_of,
+)
 from ..protocols.wire.sse import ERROR
 from ..protocols.wire.stream import Stream
 from ..protocols.wire.tokens import Tokens
@@ -121,10 +128,10 @@ class ReplyBuilder:
             if self._translation.has_failed(reply.json):
                 return self._error_under_200(reply)
             reply = self._translation.adapt_reply(reply)
-        lacks_choices = isinstance(self._dialect, Chat) and not reply.json.get("choices")
+        lacks_choices = isinstance(self._dialect, Chat) and not has_a_choice(reply.json)
         if lacks_choices and (call.stream or is_empty_completion(reply.json)):
             if error_in(reply.json)["message"] == NO_WORDS:
-                raise ValueError("its answer has no choices")
+                raise ValueError("its answer has no choices, or none with a message")
             return self._error_under_200(reply)
         if reply.json.get("error"):  # beside content, and it may quote the key
             reply = Reply(reply.status, self._redactor.data(reply.content.body), reply.headers)

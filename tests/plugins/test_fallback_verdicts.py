@@ -35,6 +35,12 @@ def test_a_failure_is_treated_as_what_it_means(serve, provider):
         (sends(failure("Slow down.", code="rate_limit_exceeded"), 413), "aaab"),
         (sends(failure("Flex is full."), 498), "aaab"),
         (sends({"id": "1", "choices": []}), "aaab"),
+        (sends({"choices": [{"message": None}]}), "aaab"),
+        (sends({"choices": [{"index": 0, "message": {}, "finish_reason": "stop"}]}), "aaab"),
+        (sends({"choices": [None]}), "aaab"),
+        (sends({"choices": [{"message": None}], **NO_CREDIT}), "ab"),
+        (sends({"choices": [{"index": 0, "finish_reason": "content_filter"}]}), "a"),
+        (sends({"choices": [{"message": {"role": "assistant", "content": ""}}]}), "a"),
         (sends({"id": "1", "object": "chat.completion"}), "aaab"),
     ]:
         for stream in (False, True):
@@ -57,6 +63,20 @@ def test_the_operators_lists_outrank_a_verdict(serve, provider):
         (sends(NO_CREDIT, 429), "aaab"),
         (sends(NO_CREDIT, 402), "a"),
         (sends(failure("It does not support tools"), 400), "a"),
+    ]:
+        provider.turns.clear()
+        provider.by_provider(a=script)
+        gateway.ask(model="pair")
+        assert provider.order == order
+
+
+def test_a_next_on_without_402_or_unsupported_goes_by_the_status_that_came(serve, provider):
+    gateway = serve(next_on=[401, 403, 404, "context_length"], breaker={"failures": 0})
+    for script, order in [
+        (sends(NO_CREDIT, 429), "aaab"),
+        (sends(failure("Key limit exceeded"), 403), "ab"),
+        (sends(failure("tools param requires --jinja flag"), 500), "aaab"),
+        (sends(failure("Your credit balance is too low"), 400), "a"),
     ]:
         provider.turns.clear()
         provider.by_provider(a=script)

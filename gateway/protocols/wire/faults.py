@@ -6,7 +6,7 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from ...basics.jsonio import Json
+from ...basics.jsonio import Json, objects_in
 
 LONGEST_WAIT = 3600.0
 # The gateway's own errors, which may quote any words.
@@ -56,6 +56,18 @@ def reports_an_error(answer: Json) -> bool:
             return True
     has_content = any(answer.get(key) for key in ("choices", "output", "data", "results", "text"))
     return not has_content and bool(answer.get("error") or answer.get("detail") or _minimax_code(answer))
+
+
+def has_a_choice(answer: Json) -> bool:
+    """Whether a completion has a choice that a client can read."""
+    return any(map(_is_an_answer, objects_in(answer.get("choices"))))
+
+
+def _is_an_answer(choice: Json) -> bool:
+    if choice.get("message") or choice.get("delta") or choice.get("text") is not None:
+        return True
+    # A filter or a spent token limit may leave no message. That is the model's answer, and no outage.
+    return str(choice.get("finish_reason")).startswith(("content_filter", "length"))
 
 
 def is_empty_completion(answer: Json) -> bool:
