@@ -83,6 +83,7 @@ class MonitorRoutes:
                 "reload": {**self._reload(), "error": self._vitals.reload_error},
                 "notices": [notice for entry in self._chain.filters for notice in entry.notices()],
                 "models": {name: [*map(str, targets)] for name, targets in self._router.routes.items()},
+                "routes": {name: self._router.describe(name) for name in self._router.routes},
                 "targets": [_described(name, tallies[name]) for name in sorted(tallies)],
             }
         )

@@ -141,3 +141,10 @@ def test_the_caches_key_does_not_vary_with_the_pick(start, provider):
     for number in range(20):
         gateway.ask(user=str(number))
     assert len(provider.turns) == 1
+
+
+def test_the_status_shows_groups_and_shares(start):
+    gateway = start(models={"m": [{"a/x": 3, "b/x": 1}, "c/y"]}, admin_key="root")
+    status = gateway.admin("GET", "status").json()
+    assert status["routes"] == {"m": "(a/x 75%, b/x 25%), c/y"}
+    assert status["models"] == {"m": ["a/x", "b/x", "c/y"]}
