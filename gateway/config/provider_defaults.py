@@ -73,6 +73,15 @@ def has_own_credentials(config: ProviderConfig) -> bool:
     return bool(config.api_key) or "authorization" in config.headers
 
 
+def hosted_vendor_of(config: ProviderConfig) -> str | None:
+    """The well-known vendor whose own API the provider is. Each of them needs a key."""
+    host = httpx.URL(config.base_url or "").host
+    for vendor, address in (_ADDRESSES_BY_NAME | ADDRESSES_BY_KIND).items():
+        if vendor != "ollama" and httpx.URL(address).host == host:
+            return vendor
+    return None
+
+
 def _check_keys(config: ProviderConfig, node: ConfigNode) -> None:
     for key, kinds in _KINDS_WITH_KEY.items():
         is_given = key in config.model_fields_set and getattr(config, key) is not None

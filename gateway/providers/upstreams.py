@@ -12,7 +12,7 @@ from ..basics.errors import quoted
 from ..basics.paths import endpoint_at
 from ..config.files import Files
 from ..config.node import ConfigNode
-from ..config.provider_defaults import completed
+from ..config.provider_defaults import completed, hosted_vendor_of
 from ..config.providers import ProviderConfig
 from ..config.schema import GatewayConfig
 from ..core.call import Call
@@ -22,7 +22,7 @@ from ..outbound.dialing import tls_context
 from ..protocols.registry import PROTOCOLS
 from .batching import BatchingTransport
 from .choice import ChoiceByModel, ProtocolChoice
-from .credentials import Credentials, SigningTransport, source_for
+from .credentials import Credentials, SigningTransport, has_a_secret, source_for
 from .echo import EchoTransport
 from .implied import implied_provider, with_implied_models
 from .keyring import KeyRing
@@ -96,7 +96,16 @@ def _providers_in(config: GatewayConfig, root: ConfigNode, upstream: str | None)
         if not re.fullmatch(r"[\w.-]+", name):
             raise node.fault("a provider's name is made of letters, digits, dots and dashes.")
         providers[name] = completed(name, provider, node)
+        _warn_of_a_missing_key(providers[name], node)
     return providers
+
+
+def _warn_of_a_missing_key(provider: ProviderConfig, node: ConfigNode) -> None:
+    """It is no error, since a proxy on the way may add the key, and the other providers still serve."""
+    vendor = hosted_vendor_of(provider)
+    if vendor and not has_a_secret(provider):
+        example = f"api_key: ${{{vendor.upper()}_API_KEY}}"
+        node.warn(f"it has no key, so its calls will be refused. Write `{example}`, and set that variable.")
 
 
 def _credentials(provider: ProviderConfig, node: ConfigNode, kept: dict[Hashable, Any]) -> Credentials | None:

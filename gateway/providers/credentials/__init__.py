@@ -12,7 +12,7 @@ from .renewal import Credentials, Source
 from .signing import GrantRedactor, SigningTransport
 from .sources import AwsSource, EntraSource, GoogleSource
 
-__all__ = ["Credentials", "GrantRedactor", "SigningTransport", "source_for"]
+__all__ = ["Credentials", "GrantRedactor", "SigningTransport", "has_a_secret", "source_for"]
 
 # An address elsewhere may be a proxy that needs no key, and must not be handed a token unasked.
 _AZURE_DOMAINS = (
@@ -34,6 +34,12 @@ def source_for(config: ProviderConfig, node: ConfigNode) -> Source | None:
     return source
 
 
+def has_a_secret(config: ProviderConfig) -> bool:
+    """As its `api_key`, in a header, or in the query of its address."""
+    names = [*config.headers, *httpx.URL(config.base_url or "").params]
+    return bool(config.api_key) or any(looks_secret(name.lower()) for name in names)
+
+
 def _source(config: ProviderConfig) -> Source | None:
     host = httpx.URL(config.base_url or "").host
     match config.kind:
@@ -48,8 +54,7 @@ def _source(config: ProviderConfig) -> Source | None:
 
 
 def _expects_entra(config: ProviderConfig, host: str) -> bool:
-    names = [*config.headers, *httpx.URL(config.base_url or "").params]
-    return host.endswith(_AZURE_DOMAINS) and not any(looks_secret(name.lower()) for name in names)
+    return host.endswith(_AZURE_DOMAINS) and not has_a_secret(config)
 
 
 def _is_installed(module: str) -> bool:

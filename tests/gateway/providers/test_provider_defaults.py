@@ -99,3 +99,28 @@ def test_openais_key_comes_first(tmp_path, monkeypatch):
     monkeypatch.setenv("ANTHROPIC_API_KEY", "a")
     monkeypatch.setenv("OPENAI_API_KEY", "o")
     assert list(load(tmp_path, "").upstreams.providers) == ["openai"]
+
+
+@pytest.mark.parametrize(
+    ("entry", "variable"),
+    [
+        ("gemini: {}", "GEMINI_API_KEY"),
+        ("claude:", "ANTHROPIC_API_KEY"),
+        ("groq: {api_key: '${UNSET_KEY:-}'}", "GROQ_API_KEY"),
+        ("a: {base_url: 'https://api.openai.com/v1'}", "OPENAI_API_KEY"),
+        ("gemini: {api_key: k}", None),
+        ("gemini: {headers: {x-goog-api-key: k}}", None),
+        ("a: {kind: gemini, base_url: 'https://generativelanguage.googleapis.com/v1beta?key=k'}", None),
+        ("ollama:", None),
+        ("openai: {base_url: 'http://localhost:8000/v1'}", None),
+        ("bedrock: {region: us-east-1}", None),
+    ],
+)
+def test_a_hosted_vendor_without_a_key_gets_a_warning(tmp_path, caplog, entry, variable):
+    provider_in(tmp_path, entry)
+    if variable is None:
+        assert caplog.messages == []
+    else:
+        [warning] = caplog.messages
+        assert "gateway.yaml:2: providers." in warning
+        assert f"api_key: ${{{variable}}}" in warning
