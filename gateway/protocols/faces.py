@@ -83,8 +83,6 @@ class ProviderFace:
 
     # Its providers may have embeddings, images and the other endpoints, which are relayed as they are.
     has_other_endpoints: ClassVar[bool] = False
-    # If not, the gateway cuts an answer at a chat's `stop` itself.
-    has_stop_sequences: ClassVar[bool] = True
     # For a protocol whose calls cross the chain in their own shape: where it has each field of a chat.
     field_places: ClassVar[Mapping[str, str]] = {}
 
@@ -115,6 +113,10 @@ class ProviderFace:
     def profile_after(self, error: Json, profile: Profile) -> Profile:
         """The profile less what `error` refuses, if that is something that `request` added by itself."""
         return profile
+
+    def takes_stops_of(self, chat: Json) -> bool:
+        """If not, the gateway cuts the answer at the chat's `stop` itself."""
+        return True
 
     def can_stream(self, request: Json) -> bool:
         """If not, the answer is asked for whole, and the gateway makes a stream of it."""

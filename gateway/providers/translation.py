@@ -144,7 +144,8 @@ class Translation:
 
     def _with_fitted_fields(self, chat: Json) -> Json:
         fitted = fit_fields(fit_json_output(chat, self._fit), self._fit)
-        if fitted.get("stop") != chat.get("stop") or not self._provider.provider.has_stop_sequences:
+        lacks_stops = self._fit.may_change("stop") and not self._provider.provider.takes_stops_of(chat)
+        if lacks_stops or fitted.get("stop") != chat.get("stop"):
             self._stops = stops_in(chat)
         if self._stops and chat.get("n") not in (None, 1):
             raise Untranslatable("`n` beside `stop`", "n")

@@ -272,3 +272,22 @@ def test_a_cut_call_and_a_clients_own_fields_do_not_stop_a_conversation(serve, p
     assert adapted(reply) == {"messages.other_fields", "tool_calls.arguments"}
     first, second, _ = provider.last.json["messages"]
     assert (first, second["content"][0]["input"]) == (user("hi"), {"INVALID_JSON": '{"q": "'})
+
+
+@pytest.mark.parametrize("stream", [False, True])
+def test_the_gateway_stops_claude_at_a_line_break(serve, provider, stream):
+    gateway = serve({"adapt": "never"})
+    provider.by_provider(a=claude(text("one\nrest")), b=lambda turn: turn.send(failure(), 503))
+    for reply in (
+        gateway.ask(model=OLD, stop="\n", stream=stream),
+        send(gateway, f"backup/{OLD}", stop_sequences=["\n", "END"], stream=stream),
+    ):
+        assert adapted(reply) == {"stop"}
+        assert ("one" in reply.text, "rest" in reply.text) == (True, False)
+    assert provider.last.json["stop_sequences"] == ["END"]
+    assert send(gateway, OLD, stop_sequences=["\n"]).status_code == 400
+
+
+def test_options_that_were_written_for_google_do_not_stop_claude(serve):
+    reply = serve().ask(model=f"backup/{OLD}", extra_body={"google": {"labels": {"team": "a"}}})
+    assert adapted(reply) == {"extra_body"}

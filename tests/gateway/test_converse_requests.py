@@ -333,3 +333,18 @@ def test_a_profile_says_which_parts_of_converse_a_model_takes(start, provider):
         assert body.get(OWN) == ({"reasoning_config": "low"} if is_known else None)
         assert ("cachePoint" in kinds(body)[0]) == is_known
         assert ("strict" in body["toolConfig"]["tools"][0]["toolSpec"]) == is_known
+
+
+def test_a_prefill_with_a_cache_mark_loses_its_trailing_space_too(sent):
+    assert sent(user("hi"), assistant(marked("It is ")))["messages"][-1]["content"][0] == {"text": "It is"}
+
+
+def test_what_is_mended_or_only_asked_for_in_words_is_named(sent):
+    cut = calling("t1")
+    cut["tool_calls"][0]["function"]["arguments"] = '{"q'
+    sent(user("hi"), cut, result("t1"), tools=TOOLS, adapted={"messages"})
+    sent(user("hi"), calling("t1"), result("t1"), adapted={"messages"})
+    sent(user(" "), adapted={"messages"})
+    sent(response_format={"type": "json_object"}, adapted={"response_format"})
+    sent(model=NOVA, tools=TOOLS, tool_choice="none", adapted={"tool_choice"})
+    sent(user("hi"), calling("t1"), result("t1"), tools=TOOLS, adapted=set())

@@ -207,6 +207,10 @@ def _check_model(body, model):
     if "llama" in model or "nova" in model:
         assert not _all("reasoningContent", blocks), "This model doesn't support reasoning content."
         assert "outputConfig" not in body, "This model doesn't support the outputConfig field."
+    last = body["messages"][-1]
+    if "claude" in model and last["role"] == "assistant":
+        prefill = "".join(_all("text", last["content"]))
+        assert prefill == prefill.rstrip(), "final assistant content cannot end with trailing whitespace"
     if "gpt-oss" in model:
         assert "stopSequences" not in config, "This model doesn't support the stopSequences field."
 

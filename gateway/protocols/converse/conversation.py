@@ -33,6 +33,7 @@ class Conversation:
 
     def __init__(self, family: Family, *, has_tools: bool, sends_reasoning: bool) -> None:
         self.system: list[Json] = []
+        self.is_mended = False  # it has words that the chat lacked, or tool blocks as text
         self._family = family
         self._has_tools = has_tools
         self._sends_reasoning = sends_reasoning
@@ -51,18 +52,29 @@ class Conversation:
     def messages(self) -> list[Json]:
         messages: list[Json] = []
         if not self._turns or self._turns[0].role != "user":
-            messages.append(_user_message([]))
+            messages.append(self._user_message([]))
         for turn in self._turns:
             if turn.role == "assistant":
                 messages.append({"role": "assistant", "content": turn.blocks})
             elif turn.results and not all(map(self._may_join_results, turn.blocks)):
-                messages.append(_user_message(turn.results))
+                self.is_mended = True
+                messages.append(self._user_message(turn.results))
                 messages.append({"role": "assistant", "content": [{"text": _AFTER_RESULTS}]})
-                messages.append(_user_message(turn.blocks))
+                messages.append(self._user_message(turn.blocks))
             else:
-                messages.append(_user_message(turn.results + turn.blocks))
+                messages.append(self._user_message(turn.results + turn.blocks))
         _trim_prefill(messages[-1])
         return messages
+
+    def _user_message(self, blocks: list[Json]) -> Json:
+        kinds = set(map(_kind_of, blocks))
+        if "document" in kinds and "text" not in kinds:  # Bedrock wants a text beside it
+            self.is_mended = True
+            blocks = [*blocks, {"text": _BESIDE_A_DOCUMENT}]
+        elif kinds <= {"cachePoint"}:
+            self.is_mended = True
+            blocks = [{"text": _BLANK}, *blocks]
+        return {"role": "user", "content": blocks}
 
     def _may_join_results(self, block: Json) -> bool:
         return _kind_of(block) in (*self._family.beside_results, "cachePoint")
@@ -110,6 +122,7 @@ class Conversation:
         turn = self._turn_of("user")
         unanswered = self._turns[-2].unanswered if len(self._turns) > 1 else set()
         if id not in unanswered:
+            self.is_mended = True
             turn.blocks += [{"text": f"The result of the tool call {id}:"}, *content]
             return
         unanswered.remove(id)
@@ -124,17 +137,29 @@ class Conversation:
 
     def _add_answer(self, message: Json) -> None:
         said = _said_in(message)
-        calls = [_tool_use(call) for call in listed(message.get("tool_calls"))]
+        calls = [self._tool_use(call) for call in listed(message.get("tool_calls"))]
         if not (said.strip() or calls):
             return  # reasoning alone is no turn
         turn = self._turn_of("assistant")
         if calls and not self._has_tools:
+            self.is_mended = True
             turn.blocks += [*_text_blocks(said), *map(_call_as_text, calls)]
         else:
             turn.blocks += _in_order(said, calls, details_in(message) if self._sends_reasoning else [])
             turn.unanswered.update(call["toolUse"]["toolUseId"] for call in calls)
         for holder in (*parts_of(message.get("content")), message):
             turn.blocks += cache_points_for(holder)
+
+    def _tool_use(self, call: Json) -> Json:
+        if call.get("type") not in ("function", None):
+            raise Untranslatable("A tool call that is not a function's", "messages")
+        written = call["function"].get("arguments")
+        arguments = parsed_arguments(written)
+        # A call that was cut short stays in a history, and Converse takes only an object.
+        if arguments is None:
+            self.is_mended = True
+            arguments = {"INVALID_JSON": written}
+        return {"toolUse": {"toolUseId": call["id"], "name": call["function"]["name"], "input": arguments}}
 
 
 def _kind_of(block: Json) -> str:
@@ -145,18 +170,9 @@ def _text_blocks(text: str) -> list[Json]:
     return [{"text": text}] if text.strip() else []
 
 
-def _user_message(blocks: list[Json]) -> Json:
-    kinds = set(map(_kind_of, blocks))
-    if "document" in kinds and "text" not in kinds:  # Bedrock wants a text beside it
-        blocks = [*blocks, {"text": _BESIDE_A_DOCUMENT}]
-    elif kinds <= {"cachePoint"}:
-        blocks = [{"text": _BLANK}, *blocks]
-    return {"role": "user", "content": blocks}
-
-
 def _trim_prefill(last_message: Json) -> None:
     """Claude refuses to go on from white space."""
-    block = last_message["content"][-1]
+    block = next(each for each in reversed(last_message["content"]) if "cachePoint" not in each)
     if last_message["role"] == "assistant" and "text" in block:
         block["text"] = block["text"].rstrip()
 
@@ -166,16 +182,6 @@ def _said_in(message: Json) -> str:
     if any(part["type"] not in ("text", "refusal", "thinking") for part in parts):
         raise Untranslatable("An assistant's content that is not text", "messages")
     return "".join(part.get("text") or part.get("refusal") or "" for part in parts)
-
-
-def _tool_use(call: Json) -> Json:
-    if call.get("type") not in ("function", None):
-        raise Untranslatable("A tool call that is not a function's", "messages")
-    written = call["function"].get("arguments")
-    arguments = parsed_arguments(written)
-    if arguments is None:  # a call that was cut short stays in a history, and Converse takes only an object
-        arguments = {"INVALID_JSON": written}
-    return {"toolUse": {"toolUseId": call["id"], "name": call["function"]["name"], "input": arguments}}
 
 
 def _call_as_text(call: Json) -> Json:

@@ -6,13 +6,12 @@ Bedrock can also read from S3, but would do so with the operator's credentials o
 import re
 from collections import Counter
 from pathlib import PurePosixPath
-from typing import NamedTuple
 
 from ...basics.errors import quoted
 from ...basics.jsonio import Json
+from ..wire.data_urls import Inline, inline_in
 from ..wire.shapes import Untranslatable
 
-_DATA_URL = re.compile(r"data:([\w.+/-]{0,100})(?:;[\w=.-]{1,100}){0,5};base64,")
 # How each format's base64 begins. Bedrock refuses an image that is labelled wrongly, and OpenAI does not.
 _IMAGE_OPENINGS = {"/9j/": "jpeg", "iVBORw0KGgo": "png", "R0lGOD": "gif", "UklGR": "webp"}
 _IMAGES = {"image/jpg": "jpeg", **{f"image/{name}": name for name in _IMAGE_OPENINGS.values()}}
@@ -43,11 +42,6 @@ _NOT_IN_A_NAME = re.compile(r"[^A-Za-z0-9()\[\]-]+")
 _LONGEST_NAME = 180  # Bedrock takes 200, and a number may be added
 
 
-class _Inline(NamedTuple):
-    media_type: str
-    base64: str
-
-
 class Media:
     """For one conversation, in which no two documents may have the same name."""
 
@@ -65,13 +59,13 @@ class Media:
                 return _medium("audio", part[kind]["format"], part[kind]["data"])
             case "file" if data := part[kind].get("file_data"):
                 # Some clients send bare base64, in which there is no colon.
-                inline = _inline(data) if ":" in data[:10] else _Inline("", data)
+                inline = _inline(data) if ":" in data[:10] else Inline("", data)
                 return self._block(inline, part[kind].get("filename") or "")
             case "file":
                 raise Untranslatable("A file given by its id or address", "messages", "Send its data.")
         raise Untranslatable(f"Content of the type {quoted(str(kind))}", "messages")
 
-    def _block(self, inline: _Inline, filename: str) -> Json:
+    def _block(self, inline: Inline, filename: str) -> Json:
         if image_format := _image_format(inline):
             return _medium("image", image_format, inline.base64)
         if inline.media_type in _VIDEOS:
@@ -92,14 +86,15 @@ class Media:
         return name
 
 
-def _inline(url: str) -> _Inline:
-    if not (match := _DATA_URL.match(url)):
+def _inline(url: str) -> Inline:
+    inline = inline_in(url)
+    if inline is None:
         hint = "Bedrock fetches nothing, and nor does the gateway. Send a base64 data URL."
         raise Untranslatable("An image or a file given by its address", "messages", hint)
-    return _Inline(match[1].lower(), url[match.end() :])
+    return inline
 
 
-def _image_format(inline: _Inline) -> str | None:
+def _image_format(inline: Inline) -> str | None:
     if inline.media_type and not inline.media_type.startswith(("image/", "application/octet-stream")):
         return None
     for opening, image_format in _IMAGE_OPENINGS.items():
@@ -108,7 +103,7 @@ def _image_format(inline: _Inline) -> str | None:
     return _IMAGES.get(inline.media_type)
 
 
-def _document_format(inline: _Inline, extension: str) -> str:
+def _document_format(inline: Inline, extension: str) -> str:
     if inline.media_type in _DOCUMENTS:
         return _DOCUMENTS[inline.media_type]
     if extension in _DOCUMENTS.values():

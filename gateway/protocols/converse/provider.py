@@ -26,8 +26,9 @@ _ABOUT_EARLIER_REASONING = re.compile(
 
 
 class ConverseProvider(ProviderFace):
-    # Many of its models refuse them, and some that take them leave the sequence in the text.
-    has_stop_sequences = False
+    def takes_stops_of(self, chat: Json) -> bool:
+        """Many of its models refuse them, and some that take them leave the sequence in the text."""
+        return False
 
     def request(self, chat: Json, fit: Fit) -> Json:
         return converse_request(chat, fit)

@@ -38,6 +38,8 @@ def _add_conversation(body: Json, chat: Json, family: Family, fit: Fit) -> None:
     conversation.add_all(chat.get("messages"))
     body["system"] = conversation.system + body.get("system", [])
     body["messages"] = conversation.messages()
+    if conversation.is_mended:
+        fit.repair("messages")
     if fit.rules.messages.system == "never":  # what is left there are the gateway's own instructions
         body["messages"][0]["content"][:0] = body.pop("system")
     has_format = "outputConfig" in body and family.vendor == "claude"

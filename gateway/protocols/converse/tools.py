@@ -28,7 +28,7 @@ def add_tools(body: Json, chat: Json, family: Family, fit: Fit) -> None:
         case None | "auto":
             pass
         case "none":
-            _forbid_calls(body, family)
+            _forbid_calls(body, family, fit)
         case "required":
             body["toolConfig"]["toolChoice"] = {"any": {}}
         case {"type": "function", "function": {"name": name}} if family.can_name_a_tool:
@@ -66,11 +66,12 @@ def _among(specs: list[Json], names: set[str]) -> list[Json]:
     raise Untranslatable("A `tool_choice` that names none of the tools", "tool_choice")
 
 
-def _forbid_calls(body: Json, family: Family) -> None:
+def _forbid_calls(body: Json, family: Family, fit: Fit) -> None:
     """Converse has no `none`. Claude takes its own, and other models are only told of the tools."""
     if family.vendor == "claude":
         add_model_fields(body, tool_choice={"type": "none"})
         return
+    fit.repair("tool_choice")
     _tell_of_withheld(body, _names_in(body.pop("toolConfig")["tools"]))
 
 
@@ -88,6 +89,7 @@ def add_format(body: Json, chat: Json, family: Family, fit: Fit) -> None:
     """After the tools."""
     wanted = chat.get("response_format") or {"type": "text"}
     if wanted["type"] == "json_object":
+        fit.repair("response_format")
         _instruct(body, _ASK_FOR_JSON)
     elif wanted["type"] == "json_schema":
         _add_schema(body, chat, family, fit)

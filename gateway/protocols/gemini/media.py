@@ -8,9 +8,9 @@ from typing import Any
 from ...basics.errors import quoted
 from ...basics.jsonio import Json
 from ..fit import Fit
+from ..wire.data_urls import inline_in
 from ..wire.shapes import Untranslatable, parts_of
 
-_DATA_URL = re.compile(r"data:([\w.+/-]{0,100})(?:;[\w=.-]{1,100}){0,5};base64,")
 _ADDRESSES = ("https://", "http://", "gs://")
 _PDF = "application/pdf"
 # For an address whose ending tells nothing.
@@ -88,12 +88,12 @@ def _medium(url: str, usual_type: str) -> Json:
         if guess and is_medium and guess.startswith("text/"):  # a script that serves the medium
             guess = None
         return {"fileData": {"mimeType": _googles_name(guess or usual_type), "fileUri": url}}
-    match = _DATA_URL.match(url)
-    if match is None:
+    inline = inline_in(url)
+    if inline is None:
         raise Untranslatable("A URL that is not http, https, gs or base64 data", "messages")
-    stated = match[1].lower()
+    stated = inline.media_type
     media_type = usual_type if stated in ("", "application/octet-stream") else stated
-    return {"inlineData": {"mimeType": _googles_name(media_type), "data": url[match.end() :]}}
+    return {"inlineData": {"mimeType": _googles_name(media_type), "data": inline.base64}}
 
 
 def _type_by_ending(name: str) -> str | None:

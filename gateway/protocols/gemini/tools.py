@@ -38,7 +38,7 @@ def _declaration(tool: Json, fit: Fit) -> Json:
         raise Untranslatable(f"A tool of the type {quoted(str(tool['type']))}", "tools")
     function = tool["function"]
     if function.get("strict"):
-        fit.adapt("strict")
+        fit.adapt("tools.strict")
     declaration = {"name": function["name"], **only(function, "description")}
     if parameters := function.get("parameters"):
         declaration["parametersJsonSchema"] = {"type": "object", **parameters}

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from typing import Any
 
 from ...basics.errors import GatewayError
 from ...basics.jsonio import Json
@@ -19,6 +20,8 @@ def fit_request(body: Json, fit: Fit) -> Json:
     """The same object if nothing is changed. Raises `GatewayError`."""
     with well_formed("metadata"):
         body = _with_opaque_user(body, fit)
+    with well_formed("stop"):
+        body = _without_blank_stops(body, fit)
     with well_formed("thinking"):
         body = fit_thinking(body, fit)
     with well_formed("messages"):
@@ -39,6 +42,21 @@ def fit_own_request(request: Json, fit: Fit) -> Json:
     except GatewayError:
         fit.adapted.clear()
         return request
+
+
+def has_blank_stop(stop: Any) -> bool:
+    """Anthropic refuses a sequence that is only white space, such as a line break."""
+    sequences = stop if isinstance(stop, list) else [stop]
+    return any(isinstance(sequence, str) and not sequence.strip() for sequence in sequences)
+
+
+def _without_blank_stops(body: Json, fit: Fit) -> Json:
+    """It is a repair, since the gateway cuts the answer at them itself."""
+    if not has_blank_stop(body.get("stop_sequences")) or not fit.may_change("stop"):
+        return body
+    fit.repair("stop")
+    kept = [sequence for sequence in body["stop_sequences"] if sequence.strip()]
+    return {**body, "stop_sequences": kept} if kept else without(body, "stop_sequences")
 
 
 def _unforced(body: Json, fit: Fit) -> Json:

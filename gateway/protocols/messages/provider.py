@@ -12,7 +12,7 @@ from ..wire.stream import Batches
 from .answers import chat_answer
 from .billing import billing_of
 from .fit_reasoning import refuses_earlier_thinking
-from .fitting import fit_own_request
+from .fitting import fit_own_request, has_blank_stop
 from .plain_messages import without_anthropic_turns
 from .to_chat import has_foreign_parts
 from .to_messages import messages_request
@@ -21,6 +21,9 @@ from .to_messages import messages_request
 class MessagesProvider(ProviderFace):
     def can_relay(self, request: Json) -> bool:
         return "max_tokens" in request and not has_foreign_parts(request)
+
+    def takes_stops_of(self, chat: Json) -> bool:
+        return not has_blank_stop(chat.get("stop"))
 
     def own_request(self, request: Json, fit: Fit) -> Json:
         return fit_own_request(request, fit)

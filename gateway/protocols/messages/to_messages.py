@@ -7,7 +7,7 @@ from ..fit import Fit
 from ..wire.shapes import Untranslatable, listed, only, parts_of, well_formed, without
 from .fit_reasoning import allowing_for_changes
 from .fit_thinking import thinking_type, with_effort
-from .fitting import fit_request
+from .fitting import fit_request, has_blank_stop
 from .to_turns import conversation_of
 
 _TRANSLATED = (
@@ -23,7 +23,7 @@ _HINTS: Json = {
     "presence_penalty": 0,
     "logit_bias": {},
     "store": False,
-    **dict.fromkeys(("seed", "prediction")),
+    **dict.fromkeys(("seed", "prediction", "extra_body")),
 }
 _REFUSED: Json = {
     "n": 1,
@@ -47,13 +47,14 @@ def messages_request(chat: Json, fit: Fit) -> Json:
     if limits := only(chat, "max_completion_tokens", "max_tokens"):
         body["max_tokens"] = next(iter(limits.values()))
     for field, add in (
+        ("stop", _add_stops),
         ("tools", _add_tools),
         ("tool_choice", _add_tool_choice),
         ("response_format", _add_format),
     ):
         with well_formed(field):
             add(body, chat)
-    for field, add_fitted in (("stop", _add_stops), ("service_tier", _add_tier), ("metadata", _add_user)):
+    for field, add_fitted in (("service_tier", _add_tier), ("metadata", _add_user)):
         with well_formed(field):
             add_fitted(body, chat, fit)
     if (effort := chat.get("reasoning_effort")) is not None:
@@ -62,7 +63,7 @@ def messages_request(chat: Json, fit: Fit) -> Json:
 
     body = fit_request(body, fit)
     if (chat.get("response_format") or {}).get("type") == "json_object":
-        _ask_for_json(body, fit)
+        _ask_for_json(body, chat, fit)
     with well_formed("thinking"):
         body.setdefault("max_tokens", _default_limit(body, fit))
     with well_formed("messages"):
@@ -92,14 +93,9 @@ def _default_limit(body: Json, fit: Fit) -> int:
     return min(limit, fit.rules.token_limit.max or limit)
 
 
-def _add_stops(body: Json, chat: Json, fit: Fit) -> None:
-    stop = chat.get("stop") or []
-    stops = [stop] if isinstance(stop, str) else listed(stop)
-    if fit.may_change("stop") and not all(each.strip() for each in stops):
-        fit.adapt("stop")  # Anthropic refuses a sequence that is only white space
-        stops = [each for each in stops if each.strip()]
-    if stops:
-        body["stop_sequences"] = stops
+def _add_stops(body: Json, chat: Json) -> None:
+    if stop := chat.get("stop"):
+        body["stop_sequences"] = [stop] if isinstance(stop, str) else listed(stop)
 
 
 def _add_tier(body: Json, chat: Json, fit: Fit) -> None:
@@ -165,11 +161,12 @@ def _add_format(body: Json, chat: Json) -> None:
         raise Untranslatable("This `response_format`", "response_format", "Use `json_schema`.")
 
 
-def _ask_for_json(body: Json, fit: Fit) -> None:
+def _ask_for_json(body: Json, chat: Json, fit: Fit) -> None:
     """Anthropic enforces only a schema that names every property, so any other JSON can only be asked for."""
     fit.repair("response_format")
     instruction = _ASK_FOR_JSON
-    if _can_open_the_answer(body, fit):
+    # After a fence the answer begins with a line break, at which a blank stop would end it.
+    if _can_open_the_answer(body, fit) and not has_blank_stop(chat.get("stop")):
         # What the model writes between the two fences is the whole answer, with no words around it.
         body["messages"] = [*body["messages"], {"role": "assistant", "content": _OPENING_FENCE}]
         body["stop_sequences"] = [*body.get("stop_sequences", ()), _CLOSING_FENCE]

@@ -1,6 +1,5 @@
 """A chat's messages as Anthropic's `system` and turns."""
 
-import re
 from typing import Any
 
 from ...basics.errors import quoted
@@ -8,6 +7,7 @@ from ...basics.json_count import check_embedded_json
 from ...basics.jsonio import Json
 from ..chat.arguments import arguments_in, parsed_arguments
 from ..fit import Fit
+from ..wire.data_urls import inline_in
 from ..wire.shapes import Untranslatable, listed, only, parts_of, well_formed, without
 from .call_ids import CallIds
 from .to_chat import IN_PLACE
@@ -15,7 +15,6 @@ from .turns import blocks_of
 
 _OTHERS_REASONING = ("reasoning_content", "reasoning", "reasoning_details")
 _BEGIN = "Follow your instructions."
-_DATA_URL = re.compile(r"data:([\w.+/-]{1,100})(?:;[\w=.-]{1,100}){0,5};base64,")
 
 
 def conversation_of(messages: Any, fit: Fit) -> Json:
@@ -134,7 +133,8 @@ def _block(part: Json) -> Json:
 
 
 def _inline(url: str) -> Json:
-    if not (match := _DATA_URL.match(url)):
+    inline = inline_in(url)
+    if inline is None or not inline.media_type:
         raise Untranslatable("Inline data that is not a base64 data URL", "messages")
-    media_type = match[1].lower().replace("image/jpg", "image/jpeg")
-    return {"type": "base64", "media_type": media_type, "data": url[match.end() :]}
+    media_type = inline.media_type.replace("image/jpg", "image/jpeg")
+    return {"type": "base64", "media_type": media_type, "data": inline.base64}

@@ -34,13 +34,15 @@ _NAMED_AS_IN_CHAT = (
 
 class ResponsesProvider(ProviderFace):
     has_other_endpoints = True
-    has_stop_sequences = False
     field_places: ClassVar[Mapping[str, str]] = {
         "max_tokens": "max_output_tokens",
         "reasoning_effort": "reasoning.effort",
         "verbosity": "text.verbosity",
         **{name: name for name in _NAMED_AS_IN_CHAT},
     }
+
+    def takes_stops_of(self, chat: Json) -> bool:
+        return False
 
     def own_request(self, request: Json, fit: Fit) -> Json:
         request = with_short_call_ids(without_own_items(request), fit)

@@ -21,6 +21,7 @@ _UNSAID: dict[str, tuple[object, ...]] = {
 _HINTS: Json = {
     "seed": None,
     "prediction": None,
+    "extra_body": None,
     "logit_bias": {},
     "presence_penalty": 0,
     "frequency_penalty": 0,
