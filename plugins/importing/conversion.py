@@ -34,9 +34,14 @@ def convert_file(path: Path) -> Conversion:
     if header := prompt_table.find_header(text):
         kind = "a table of prompts"
         sources = prompt_table.convert(text, header, path, draft)
+    elif path.suffix.lower() in (".csv", ".tsv"):
+        raise prompt_table.no_header_fault(path)
     else:
         sources = _sources(reader.read(text))
         kind = _convert_documents(sources, draft)
+    if not kind and any(map(langfuse.is_listing, sources)):
+        advice = "Export the prompts from Langfuse, or fetch each by its name"
+        raise ConfigError(f"{path}: this is Langfuse's list of names, which has no prompt's text. {advice}.")
     if not kind:
         raise ConfigError(f"{path}: this is no kind of file that can be imported. Those are {_KINDS}.")
     _note_templates(draft)

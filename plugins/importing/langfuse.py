@@ -42,9 +42,18 @@ class _Version(NamedTuple):
 
 
 def prompts_in(document: Source) -> list[Source]:
-    """One prompt, a list of them, or a list under `data` or `prompts`."""
-    listed = document.items() or document["data"].items() or document["prompts"].items() or [document]
+    listed = _entries_in(document)
     return listed if any({"name", "prompt"} <= item.members().keys() for item in listed) else []
+
+
+def is_listing(document: Source) -> bool:
+    """What the API gives when it is asked for all prompts."""
+    return any({"name", "versions", "labels"} <= item.members().keys() for item in _entries_in(document))
+
+
+def _entries_in(document: Source) -> list[Source]:
+    """One, a list of them, or a list under `data` or `prompts`."""
+    return document.items() or document["data"].items() or document["prompts"].items() or [document]
 
 
 def _fits_a_request(key: str, setting: Source) -> bool:

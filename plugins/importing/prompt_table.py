@@ -19,14 +19,26 @@ from .source import Source
 MAX_HEADER_LINE = 20
 MAX_ROWS = 100_000
 
+_OTHER_NAMES = ("promptid", "systempromptid", "templateid", "prompttype")
 # Each column's names, the likeliest first.
 _COLUMNS = {
-    "name": ("name", "promptname", "templatename", "act", "title", "key", "slug", "id"),
-    "prompt": ("prompt", "userprompt", "prompttext", "text", "template", "content", "user", "body"),
+    "name": ("name", "promptname", "templatename", "act", "title", "key", "slug", "id", *_OTHER_NAMES),
+    "prompt": (
+        "prompt",
+        "userprompt",
+        "prompttext",
+        "prompttemplate",
+        "text",
+        "template",
+        "content",
+        "user",
+        "body",
+    ),
     "system": ("system", "systemprompt", "systemmessage"),
     "description": ("description", "title"),
     "model": ("model",),
 }
+_SINGLE_BRACES = re.compile(r"(?<![{$])\{[^\W\d]\w{0,60}\}(?!\})")
 
 
 class Header(NamedTuple):
@@ -46,6 +58,13 @@ def find_header(text: str) -> Header | None:
             if "name" in positions and positions.keys() & {"prompt", "system"} and not is_markup:
                 return Header(number, delimiter, cells, positions)
     return None
+
+
+def no_header_fault(path: Path) -> ConfigError:
+    return ConfigError(
+        f"{path}:1: no header names a column of names and one of prompts. "
+        "Call those two columns `name` and `prompt`."
+    )
 
 
 def _plain(cell: str) -> str:
@@ -128,6 +147,8 @@ def _entry(row: Source, names: set[str], draft: Draft) -> dict[str, Any]:
     if any(PLACEHOLDER.search(message["content"]) for message in messages):
         # A table does not say what its braces mean. This way they are text until a property fills them.
         draft.plugin("templates")["strict"] = False
+    if any(_SINGLE_BRACES.search(message["content"]) for message in messages):
+        draft.note(row, "its {name} is sent as text. To fill it from a property, write {{name}}")
     about = {"description": row["description"].text()} if row["description"] else {}
     model = {"model": row["model"].text()} if row["model"] else {}
     return {"name": name, **about, "template": escaped({**model, "messages": messages}, lambda inner: True)}

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+from ..prompts.message_check import ROLES
 from .draft import Draft
 from .providers import Unusable
 from .source import Source
@@ -14,7 +15,6 @@ IsFilled = Callable[[str], object]  # whether the source tool fills what stands 
 
 # What the plain syntax reads as a placeholder.
 PLACEHOLDER = re.compile(r"(\\?)(\{\{([^{}\"\n]{1,200})\}\})")
-ROLES = ("system", "developer", "user", "assistant", "tool", "function")
 
 _NOTHING = "_nothing"
 _STRING_OR_BARE_PLACEHOLDER = re.compile(r'"(?:[^"\\]++|\\.)*+"?|\{\{(\w+)\}\}', re.DOTALL)

@@ -14,7 +14,7 @@ from gateway import ConfigNode, quoted
 
 Path = tuple[str | int, ...]
 
-_ROLES = ("system", "developer", "user", "assistant", "tool", "function")
+ROLES = ("system", "developer", "user", "assistant", "tool", "function")
 _IN_PLACE_OF_CONTENT = frozenset({"tool_calls", "function_call", "refusal", "audio"})
 _KEYS = _IN_PLACE_OF_CONTENT.union(
     {"role", "content", "name", "tool_call_id", "type", "id", "status", "phase", "annotations"},
@@ -96,7 +96,7 @@ class MessageCheck:
         return [self._message(message, (*path, index)) for index, message in enumerate(messages)]
 
     def _message(self, message: dict[str, Any], path: Path) -> dict[str, Any]:
-        is_other_item = "role" not in message and message.get("type", "message") not in ("message", *_ROLES)
+        is_other_item = "role" not in message and message.get("type", "message") not in ("message", *ROLES)
         if is_other_item and not self._needs_both:
             return message  # Responses has items that are no messages, such as function calls
         unknown = [key for key in message if key not in _KEYS]
@@ -123,14 +123,14 @@ class MessageCheck:
 
     def _role(self, role: Any, path: Path) -> str:
         if not isinstance(role, str):
-            raise ShapeFault(path, f"a role is one of {', '.join(_ROLES)}, or a placeholder in quotes")
-        if role.strip().lower() in _ROLES:
+            raise ShapeFault(path, f"a role is one of {', '.join(ROLES)}, or a placeholder in quotes")
+        if role.strip().lower() in ROLES:
             return role.strip().lower()
         if "{{" in role or "{%" in role:
             return role
-        if meant := misspelling_of(role, _ROLES):
+        if meant := misspelling_of(role, ROLES):
             raise ShapeFault(path, f"there is no role {quoted(role)}. Write {quoted(meant)}")
-        self.doubts.append(Doubt(path, f"most providers know only the roles {', '.join(_ROLES)}"))
+        self.doubts.append(Doubt(path, f"most providers know only the roles {', '.join(ROLES)}"))
         return role
 
     def _content(self, content: Any, path: Path) -> Any:

@@ -350,3 +350,21 @@ def test_a_higress_mapping_that_keeps_the_name_is_not_lost_in_silence(imported):
     providers = [{"type": name, "modelMapping": {"*": ""}} for name in ("openai", "groq")]
     imported("\n".join(json.dumps({"provider": provider}) for provider in providers))
     assert "an earlier provider has this name" in imported.said
+
+
+@pytest.mark.parametrize("header", ["Prompt_Type,Prompt_Template", "system_prompt_id,system_prompt"])
+def test_a_table_with_other_headers_and_single_braces(imported, header):
+    imported(f"{header}\nsum,Sum up {{text}}\n")
+    assert imported.texts("sum", text="x") == ["Sum up {text}"]
+    assert "{name} is sent as text" in imported.said
+
+
+def test_a_table_with_no_known_header_is_not_called_yaml(tmp_path):
+    (tmp_path / "a.csv").write_text('kind,words\na,"b: c\nd: e: f"\n')
+    with pytest.raises(ConfigError, match="Call those two columns"):
+        convert_file(tmp_path / "a.csv")
+
+
+def test_langfuses_list_of_names_is_refused_as_such(imported):
+    with pytest.raises(ConfigError, match="has no prompt's text"):
+        imported('{"data": [{"name": "a", "versions": [1], "labels": []}], "meta": {}}')
