@@ -21,9 +21,9 @@ from gateway import (
 )
 
 from .fixed_bodies import (
-    TUNING_FIELDS,
     USER_MESSAGE,
     begins_with_tool_result,
+    is_sent_unasked,
     take_user_message,
     with_user_message_explained,
 )
@@ -156,11 +156,15 @@ class TemplateCalls:
         if not self._required:
             dropped = (*_FOR_THE_GATEWAY, "model") if _is_called_as_model(call) else _FOR_THE_GATEWAY
             return {key: value for key, value in body.items() if key not in dropped}
-        ignored = _HARMLESS | TUNING_FIELDS if choice.is_outside_body else _HARMLESS
         for key, value in body.items():
-            if key not in ignored and key not in STREAMING and value not in (None, [], ""):
+            if key in _HARMLESS or key in STREAMING or value in (None, [], ""):
+                continue
+            if not (choice.is_outside_body and is_sent_unasked(key, value, call.endpoint)):
                 raise _not_allowed(key, choice)
-        return {key: body[key] for key in STREAMING if key in body}
+        kept = {key: body[key] for key in STREAMING if key in body}
+        if body.get("store") is False:
+            kept["store"] = False  # without it, a response would be stored against the caller's wish
+        return kept
 
     async def _apply(self, call: Call, prompt: Prompt, choice: _Choice, properties: dict[str, Any]) -> None:
         """Makes the call's body of the rendered prompt and the caller's own fields."""

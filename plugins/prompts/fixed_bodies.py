@@ -7,10 +7,31 @@ from gateway import GatewayError, Prompt
 USER_MESSAGE = "user_message"  # the parameter that takes the caller's text
 
 # Clients send these unasked, and Messages demands `max_tokens`. A call means the same without them.
-TUNING_FIELDS = frozenset(
+_TUNING_FIELDS = frozenset(
     {"max_tokens", "max_completion_tokens", "max_output_tokens", "metadata", "safety_identifier"}
-    | {"temperature", "top_p", "top_k", "frequency_penalty", "presence_penalty", "seed"}
+    | {"temperature", "top_p", "top_k", "frequency_penalty", "presence_penalty", "seed", "prompt_cache_key"}
 )
+# Clients also spell out these defaults. Any other value asks for another kind of answer.
+_DEFAULTS = {
+    "n": 1,
+    "logprobs": False,
+    "top_logprobs": 0,
+    "logit_bias": {},
+    "modalities": ["text"],
+    "response_format": {"type": "text"},
+    "text": {"format": {"type": "text"}},
+    "tool_choice": "auto",
+    "parallel_tool_calls": True,
+    "service_tier": "auto",
+    "truncation": "disabled",
+    "background": False,
+}
+
+
+def is_sent_unasked(field: str, value: Any, endpoint: str) -> bool:
+    if field == "store":  # it is on by default for Responses, and off for chat
+        return value is False or (value is True and endpoint == "responses")
+    return field in _TUNING_FIELDS or (field in _DEFAULTS and value == _DEFAULTS[field])
 
 
 def take_user_message(body: dict[str, Any], field: str, prompt: Prompt) -> dict[str, str]:

@@ -197,3 +197,15 @@ def test_a_caller_learns_why_its_text_did_not_fill_user_message(serve):
     answer = serve().post({"messages": [system("Mine."), user("teh")]}, {"template-name": "wrap"})
     assert answer.status_code == 400
     assert "with no system message and no history" in answer.json()["error"]["message"]
+
+
+def test_required_takes_the_defaults_that_clients_spell_out(serve, provider):
+    gateway, wrap = serve(required=True, settings={"protocols": ["chat"]}), {"template-name": "wrap"}
+    defaults = {"n": 1, "logprobs": False, "logit_bias": {}, "response_format": {"type": "text"}}
+    gateway.ask("teh", wrap, store=False, **defaults).raise_for_status()
+    assert provider.last.json == {"model": "m", "messages": [user("Fix: teh")], "store": False}
+    for asked in ({"n": 2}, {"store": True}, {"response_format": {"type": "json_object"}}):
+        assert gateway.ask("teh", wrap, **asked).status_code == 400
+    for store, status in ((True, 200), (False, 404)):
+        made = gateway.sdk.responses.create(model="m", input="teh", store=store, extra_headers=wrap)
+        assert gateway.http.get(f"/v1/responses/{made.id}").status_code == status
