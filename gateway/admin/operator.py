@@ -75,7 +75,7 @@ def operator_routes(calls: ModelCalls, catalog: Catalog, max_body_size: int) -> 
 
     async def choices(request: Request) -> Response:
         versions = await _versions_of(request.query_params.get("id", ""), catalog, calls.new_call(CHAT, {}))
-        return _json({"models": calls.upstreams.router.names(), "versions": [*map(_described, versions)]})
+        return _json({"models": calls.upstreams.router.names(), "versions": [*map(_form_of, versions)]})
 
     async def prompts(request: Request) -> Response:
         found = await catalog.list(calls.new_call(CHAT, {}))
@@ -125,6 +125,12 @@ def _described(prompt: Prompt) -> jsonio.Json:
         "description": prompt.description,
         "parameters": dict(prompt.parameter_types),
     }
+
+
+def _form_of(prompt: Prompt) -> jsonio.Json:
+    """The playground's fields, each with its type or None. Templates and the shell name untyped ones too."""
+    untyped = dict.fromkeys(getattr(prompt, "property_names", ()))
+    return {"version": prompt.version, "parameters": {**untyped, **prompt.parameter_types}}
 
 
 def _json(value: Any) -> Response:

@@ -4,7 +4,7 @@ import functools
 import itertools
 import logging
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any
 
 from gateway import Call, Prompt, did_you_mean, quoted
@@ -35,7 +35,9 @@ class Suspects:
     """The properties of one call that no parameter declares, and that resemble one which was not given."""
 
     def __init__(self, prompt: Prompt, properties: dict[str, Any]) -> None:
-        self._suggestions = _suggestions_for(properties, _parameters_of(prompt))
+        # `Prompt` names only the typed ones. Templates and the shell's prompts add this to it.
+        parameters: Collection[str] = getattr(prompt, "checked_parameters", ())
+        self._suggestions = _suggestions_for(properties, parameters)
         self._watched = {name: _WatchedName(name) for name in self._suggestions}
         self.properties = properties  # to render with
         if self._watched:
@@ -85,20 +87,3 @@ def _suggestions_for(properties: dict[str, Any], parameters: Collection[str]) ->
 @functools.lru_cache(maxsize=1024)
 def _suggestion(name: str, absent: tuple[str, ...]) -> str:
     return did_you_mean(name, absent)
-
-
-def _parameters_of(prompt: Prompt) -> Collection[str]:
-    """`Prompt` names only the typed ones, so this reads what templates and the shell's prompts add to it."""
-    if getattr(prompt, "block_fields", None):
-        return ()  # blocks read their properties after the render
-    declared = getattr(prompt, "parameters", None)
-    if isinstance(declared, Mapping):
-        return declared.keys()
-    match getattr(prompt, "definition", None):
-        case {"parameters": list(entries)}:
-            return [entry["name"] for entry in entries if isinstance(entry, dict) and "name" in entry]
-        case {"parameters": {"properties": dict(by_name)}}:
-            return [name for name in by_name if isinstance(name, str)]
-        case {"parameters": dict(by_name)} if by_name.get("type") != "object":
-            return [name for name in by_name if isinstance(name, str)]
-    return ()

@@ -18,6 +18,7 @@ class Parameters:
 
     def __init__(self, declared: Any) -> None:
         specs = _by_name(declared)
+        self.names = specs.keys()
         self.types = {
             name: kind for name, spec in specs.items() if (kind := _TYPES.get(str(spec.get("type"))))
         }

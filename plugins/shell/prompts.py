@@ -5,6 +5,7 @@ from collections.abc import Callable
 from copy import deepcopy
 from typing import Any
 
+from ..prompts.go_names import names_in_go
 from ..prompts.gotemplate import Template, TemplateFault, TemplateSyntaxError, parse
 from ..prompts.passes import Pass, Surroundings, render_in_passes
 from ..prompts.sizes import check_prompt
@@ -44,8 +45,16 @@ class ShellPrompt:
         self._settings = read.settings
         self._parameters = Parameters(definition.get("parameters"))
         self.parameter_types = self._parameters.types
+        self.checked_parameters = self._parameters.names
         self._is_strict = config.strict
         self._surroundings = surroundings
+
+    @property
+    def property_names(self) -> list[str]:
+        """For the playground's form: the parameters, and what the texts read."""
+        names = list(self._parameters.names)
+        self._each_text(lambda text: names.extend(names_in_go(text)))
+        return list(dict.fromkeys(names))
 
     def syntax_error(self) -> TemplateSyntaxError | None:
         try:

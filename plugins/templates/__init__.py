@@ -7,7 +7,7 @@ from gateway import Call, Context, Filter, Next, Plugin, RedisStore, Reply, Stag
 from ..prompts.calls import SERVED_BY, SourceRank, TemplateCalls
 from ..prompts.passes import SURROUNDINGS, Surroundings
 from .config import TemplatesConfig
-from .definitions import read_definitions
+from .files import read_definitions
 from .loading import Options, compile_all
 from .redis_follower import Follower
 from .versions import VersionedTemplates
@@ -19,12 +19,12 @@ class Templates(Plugin):
 
     def __init__(self, config: TemplatesConfig, context: Context) -> None:
         super().__init__(config, context)
-        files = read_definitions(config, context)
         options = Options(
             strict=config.strict,
             has_blocks="blocks" in context.shared,  # plugins are built in the order of their names
             surroundings=lambda: context.shared.get(SURROUNDINGS, Surroundings)(),
         )
+        files = read_definitions(config, options, context)
         self.follower: Follower | None = None
         if config.redis:
             self.follower = Follower(_redis_at(config.redis, context), files, options, context)

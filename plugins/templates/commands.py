@@ -13,7 +13,7 @@ from gateway import ConfigError, StoreUnavailable, local_admin
 
 from . import Templates
 from .definitions import Definitions
-from .files import read_file
+from .files import read_for_publishing
 from .redis_journal import Change, Revision
 from .redis_publisher import Publisher
 from .redis_values import PARTIALS, label_of, name_in, partial_key, template_key
@@ -121,9 +121,8 @@ async def _remove(options: argparse.Namespace, publisher: Publisher, plugin: Tem
 
 
 def _read(path: Path, plugin: Templates) -> Definitions:
-    file = Definitions()
-    file.add_file(read_file(path.absolute(), plugin.context))
-    if not file.templates and not file.partials:
+    file = read_for_publishing(path.absolute(), plugin.context)
+    if file.is_empty:
         raise ConfigError(f"{path}: it holds no template and no partial.")
     return file
 

@@ -1,20 +1,28 @@
 """Templates and partials as they are written, before anything is compiled."""
 
 import logging
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
-from gateway import ConfigNode, Context
+from gateway import ConfigNode
 
-from .config import TemplateFile, TemplatesConfig
+from .bodies import body_of
+from .config import TemplateFile
 from .entry import TemplateEntry
-from .files import read_files
 
 logger = logging.getLogger("promptway")
 
 
-class Definition(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Definition:
     entry: TemplateEntry
     node: ConfigNode
+
+    @cached_property
+    def body(self) -> dict[str, Any]:
+        """Read once, so that a doubt is logged once however often it is compiled. Raises `ConfigError`."""
+        return body_of(self.entry, self.node["template"])
 
 
 Versions = dict[int, Definition]
@@ -22,42 +30,54 @@ Partials = dict[str, ConfigNode]
 
 
 class Definitions:
-    """What some files hold. Adding to it raises `ConfigError`."""
+    """What some files hold. Making one, or adding to it, raises `ConfigError`."""
 
-    def __init__(self) -> None:
+    def __init__(self, *parts: "Definitions") -> None:
         self.templates: dict[str, Versions] = {}
         self.partials: Partials = {}
+        for part in parts:
+            self.add(part)
 
-    def add_file(self, node: ConfigNode) -> None:
-        if isinstance(node.value, list):
-            self._add_entries(node)
-        else:
-            self.add_section(node, node.parse(TemplateFile))
+    @classmethod
+    def in_file(cls, node: ConfigNode) -> "Definitions":
+        """A list of entries, or a mapping with `templates` and `partials`."""
+        if not isinstance(node.value, list):
+            return cls.in_section(node, node.parse(TemplateFile))
+        found = cls()
+        found._add_entries(node)
+        return found
 
-    def add_section(self, node: ConfigNode, file: TemplateFile) -> None:
-        self._add_entries(node["templates"])
-        for name in file.partials:
+    @classmethod
+    def in_section(cls, node: ConfigNode, parsed: TemplateFile) -> "Definitions":
+        found = cls()
+        found._add_entries(node["templates"])
+        found.partials = {name: node["partials"][name] for name in parsed.partials}
+        return found
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.templates and not self.partials
+
+    def all_versions(self) -> list[Definition]:
+        return [definition for versions in self.templates.values() for definition in versions.values()]
+
+    def add(self, other: "Definitions") -> None:
+        for name, node in other.partials.items():
             if name in self.partials:
-                raise node["partials"][name].fault(f"it is already defined at {self.partials[name].place}.")
-            self.partials[name] = node["partials"][name]
+                raise node.fault(f"it is already defined at {self.partials[name].place}.")
+        self.partials |= other.partials
+        for definition in other.all_versions():
+            self._add_version(definition)
 
     def _add_entries(self, entries: ConfigNode) -> None:
         for index in range(len(entries.value or ())):
-            node = entries[index]
-            entry = node.parse(TemplateEntry)
-            versions = self.templates.setdefault(entry.name, {})
-            if earlier := versions.get(entry.version):
-                # Higress lets the last one win, and its lists must load unchanged.
-                logger.warning(
-                    "%s: %r replaces the template at %s.", node.place, entry.name, earlier.node.place
-                )
-            versions[entry.version] = Definition(entry, node)
+            self._add_version(Definition(entries[index].parse(TemplateEntry), entries[index]))
 
-
-def read_definitions(config: TemplatesConfig, context: Context) -> Definitions:
-    """Those of the config's files, and then those that it holds itself."""
-    definitions = Definitions()
-    for node in read_files(config, context):
-        definitions.add_file(node)
-    definitions.add_section(context.section, config)
-    return definitions
+    def _add_version(self, definition: Definition) -> None:
+        entry = definition.entry
+        versions = self.templates.setdefault(entry.name, {})
+        if earlier := versions.get(entry.version):
+            # Higress lets the last one win, and its lists must load unchanged.
+            message = "%s: %r replaces the template at %s."
+            logger.warning(message, definition.node.place, entry.name, earlier.node.place)
+        versions[entry.version] = definition

@@ -5,14 +5,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from gateway import ConfigError, ConfigNode, Context, quoted
+from gateway import ConfigError, Context, quoted
 
 from .admission import Admission
-from .config import TemplateFile, TemplatesConfig
+from .config import TemplatesConfig
+from .definitions import Definitions
 from .folders import is_document, prompt_files, warn_of_skipped
 from .formats.document import label_of
 from .formats.markdown import PATTERN_FILE, PATTERN_USER_FILE
 from .formats.reading import YAML_SUFFIXES, is_partial, read_any
+from .loading import Options
 
 logger = logging.getLogger("promptway")
 
@@ -28,56 +30,44 @@ class _File:
     is_named: bool  # by the config, or as YAML right in a folder that is. Any fault in it is then an error.
 
 
-def read_files(config: TemplatesConfig, context: Context) -> Iterator[ConfigNode]:
+def read_definitions(config: TemplatesConfig, options: Options, context: Context) -> Definitions:
+    """Those of the config's files, and those that it holds itself. Raises `ConfigError`."""
     by_item = [list(_files_of(config, index, context)) for index in range(len(config.files))]
     files = [file for item in by_item for file in item]
     if not config.model_fields_set & {"files", "templates"} and context.path(DEFAULT_FILE).exists():
-        yield read_file(context.path(DEFAULT_FILE), context)
-    nodes = {file.path: read_any(file.path, file.root, context) for file in files if file.is_named}
-    found = {file.path: file for file in files if file.path not in nodes}
-    # A fault in a file that is being served fails the reload, so a slip takes no prompt out of service.
-    served: set[Path] = context.keep("files found in folders", set)
-    admitted = _admitted(list(found.values()), [*nodes.values(), context.section], served, context)
-    served.clear()
-    served.update(admitted)
+        files = _files_at(context.path(DEFAULT_FILE), context)
+    contents = {file.path: _read(file, context) for file in files if file.is_named}
     # In the order of `files`, since the last of two entries with one name wins.
-    yield from (nodes[file.path] for file in files if file.is_named)
-    yield from admitted.values()
-    nodes |= admitted
+    in_order = [contents[file.path] for file in files if file.is_named]
+    named = Definitions(*in_order, Definitions.in_section(context.section, config))
+    found = {file.path: file for file in files if file.path not in contents}
+    admitted = _servable(list(found.values()), named, options, context)
+    contents |= admitted
     for index, item in enumerate(by_item):
         name = config.files[index]
         is_search = "*" in name or context.path(name).is_dir()
-        if is_search and not any(_has_prompts(nodes[file.path]) for file in item if file.path in nodes):
+        if is_search and all(contents[file.path].is_empty for file in item if file.path in contents):
             place = context.section["files"][index].place
             logger.warning("%s: %s gives no template.", place, quoted(name))
+    return Definitions(named, *admitted.values())
 
 
-def read_file(path: Path, context: Context) -> ConfigNode:
-    """A list of entries, or a mapping with `templates` and `partials`. Raises `ConfigError`.
+def read_for_publishing(path: Path, context: Context) -> Definitions:
+    """A file, or all those of a folder. Raises `ConfigError`.
 
-    `path` may be a folder, whose files are then joined. None of them may have a fault.
+    Nothing is compiled here, since a parent or a partial may be in Redis.
     """
-    path = context.path(path)
-    if not path.is_dir():
-        return read_any(path, path.parent, context)
-    files = _files_in(path, context)
-    named = [read_any(file.path, path, context) for file in files if file.is_named]
-    found = [file for file in files if not file.is_named]
-    admitted = _admitted(found, named, {file.path for file in found}, context)
-    return _joined([*named, *admitted.values()], label_of(path))
-
-
-def _joined(files: list[ConfigNode], label: str) -> ConfigNode:
-    templates: list[object] = []
-    partials: dict[str, str] = {}
+    files = _files_at(context.path(path), context)
+    named = Definitions(*(_read(file, context) for file in files if file.is_named))
+    admission = Admission(named)
     for file in files:
-        is_list = isinstance(file.value, list)
-        content = TemplateFile(templates=file.value) if is_list else file.parse(TemplateFile)
-        for name in content.partials.keys() & partials.keys():
-            raise file["partials"][name].fault("another file of the folder defines it too.")
-        templates += content.templates
-        partials |= content.partials
-    return ConfigNode({"templates": templates, "partials": partials}, label)
+        if not file.is_named:
+            _admit_unless_taken(admission, file, context)
+    return Definitions(named, *admission.admitted.values())
+
+
+def _read(file: _File, context: Context) -> Definitions:
+    return Definitions.in_file(read_any(file.path, file.root, context))
 
 
 def _files_of(config: TemplatesConfig, index: int, context: Context) -> Iterator[_File]:
@@ -90,13 +80,15 @@ def _files_of(config: TemplatesConfig, index: int, context: Context) -> Iterator
         reason = "a * works only in the last part of a path, and the folder before it must exist."
         raise context.section["files"][index].fault(reason)
     for path in paths:
-        yield from _files_in(path, context) if path.is_dir() else [_File(path, path.parent, is_named=True)]
+        yield from _files_at(path, context)
 
 
-def _files_in(folder: Path, context: Context) -> list[_File]:
+def _files_at(path: Path, context: Context) -> list[_File]:
+    if not path.is_dir():
+        return [_File(path, path.parent, is_named=True)]
     return [
-        _File(path, folder, is_named=path.parent == folder and path.suffix.lower() in YAML_SUFFIXES)
-        for path in prompt_files(folder, context)
+        _File(found, path, is_named=found.parent == path and found.suffix.lower() in YAML_SUFFIXES)
+        for found in prompt_files(path, context)
     ]
 
 
@@ -114,36 +106,39 @@ def _matches(pattern: Path, context: Context) -> list[Path]:
     ]
 
 
-def _admitted(
-    files: list[_File], named: list[ConfigNode], must_load: set[Path], context: Context
-) -> dict[Path, ConfigNode]:
+def _servable(
+    found: list[_File], named: Definitions, options: Options, context: Context
+) -> dict[Path, Definitions]:
+    served: set[Path] = context.keep("files found in folders", set)
+    roots = {file.root for file in found}
+
     def skip(path: Path, fault: ConfigError) -> None:
-        if path in must_load:
-            raise fault
+        if path in served:
+            raise fault  # the reload fails, so a slip takes no prompt out of service
         # Right in the folder, such a file is surely meant to be served. An error fails `promptway check`.
         is_meant = path.parent in roots and path.suffix.lower() in _ONLY_FOR_PROMPTS
         _log_skipped(path, fault, logging.ERROR if is_meant else logging.WARNING)
 
-    roots = {file.root for file in files}
-    admission = Admission(has_blocks="blocks" in context.shared)
-    for node in named if files else ():
-        admission.reserve(node)
-    for file in files:
+    admission = Admission(named)
+    for file in found:
         try:
-            node = read_any(file.path, file.root, context)
-            if clash := admission.clash_of(file.path, node):
-                _log_skipped(file.path, clash, logging.WARNING)
-            else:
-                admission.admit(file.path, node)
+            _admit_unless_taken(admission, file, context)
         except ConfigError as fault:
             skip(file.path, fault)
-    admission.drop_broken(skip)
+    admission.drop_broken(options, skip)
+    served.clear()
+    served.update(admission.admitted)
     return admission.admitted
+
+
+def _admit_unless_taken(admission: Admission, file: _File, context: Context) -> None:
+    """Raises `ConfigError` for a file that cannot be read."""
+    content = _read(file, context)
+    try:
+        admission.admit(file.path, content)
+    except ConfigError as clash:
+        _log_skipped(file.path, clash, logging.WARNING)
 
 
 def _log_skipped(path: Path, fault: ConfigError, level: int) -> None:
     logger.log(level, "%s So %s is skipped.", fault, label_of(path))
-
-
-def _has_prompts(file: ConfigNode) -> bool:
-    return bool(file[0].value or file["templates"].value or file["partials"].value)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from gateway import ConfigNode
 
+from ..prompts.go_names import names_in_go
 from ..prompts.gotemplate import EMPTY, Template, TemplateSyntaxError, parse
 from .rendering import Rendering
 
@@ -20,7 +21,8 @@ class GoSyntax:
         if "{{" not in text:
             return text
         lone = _LONE.fullmatch(text)
-        return GoText(self._parse(text, node), self._partials, lone[1] if lone else None)
+        names = names_in_go(text, also_on_top=True)
+        return GoText(self._parse(text, node), self._partials, names, lone[1] if lone else None)
 
     def _parse(self, text: str, node: ConfigNode, partial: str | None = None) -> Template:
         try:
@@ -36,9 +38,12 @@ class GoSyntax:
 
 
 class GoText:
-    def __init__(self, template: Template, partials: Mapping[str, Template], lone_name: str | None) -> None:
+    def __init__(
+        self, template: Template, partials: Mapping[str, Template], names: list[str], lone_name: str | None
+    ) -> None:
         self._template = template
         self._partials = partials
+        self.names = names
         self.lone_name = lone_name
 
     def fill(self, rendering: Rendering) -> str:

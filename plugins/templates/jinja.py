@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 from jinja2 import nodes
@@ -17,6 +17,13 @@ from .rendering import CURRENT, Rendering
 from .sandbox import Sandbox
 
 
+class _Compiled(NamedTuple):
+    template: jinja2.Template
+    names: set[str]  # all that it mentions
+    inputs: list[str]  # those that it neither sets nor calls
+    lone_name: str | None
+
+
 class JinjaSyntax:
     def __init__(self, partials: Mapping[str, ConfigNode]) -> None:
         self._sources = partials
@@ -27,17 +34,16 @@ class JinjaSyntax:
     def compile(self, text: str, node: ConfigNode) -> "JinjaText | str":
         if not any(opening in text for opening in ("{{", "{%", "{#")):
             return text
-        template, names, lone_name = self._compile(text, node, is_partial=False)
-        return JinjaText(template, (names, self._names_in_partials), lone_name)
+        return JinjaText(self._compile(text, node, is_partial=False), self._names_in_partials)
 
-    def _compile(
-        self, text: str, node: ConfigNode, *, is_partial: bool
-    ) -> tuple[jinja2.Template, set[str], str | None]:
+    def _compile(self, text: str, node: ConfigNode, *, is_partial: bool) -> _Compiled:
         try:
             tree = self._sandbox.parse(text)
             self._check_names(tree)
             names, lone_name = {name.name for name in tree.find_all(nodes.Name)}, _lone_name(tree)
-            return self._sandbox.from_string(meter(tree, is_partial=is_partial)), names, lone_name
+            inputs = _inputs_of(tree)
+            template = self._sandbox.from_string(meter(tree, is_partial=is_partial))
+            return _Compiled(template, names, inputs, lone_name)
         except jinja2.TemplateSyntaxError as error:
             raise node.fault(f"Jinja fault on line {error.lineno} of this text: {error.message}") from None
         except (RecursionError, SyntaxError):
@@ -49,8 +55,9 @@ class JinjaSyntax:
         if name not in self._begun:
             self._begun.add(name)
             source = self._sources[name]
-            self._sandbox.partials[name], names, _ = self._compile(str(source.value), source, is_partial=True)
-            self._names_in_partials |= names
+            partial = self._compile(str(source.value), source, is_partial=True)
+            self._sandbox.partials[name] = partial.template
+            self._names_in_partials |= partial.names
 
     def _check_names(self, tree: nodes.Template) -> None:
         """At load, and not when some branch first runs."""
@@ -75,10 +82,11 @@ class JinjaSyntax:
 
 
 class JinjaText:
-    def __init__(self, template: jinja2.Template, names: tuple[set[str], ...], lone_name: str | None) -> None:
-        self._names = names
-        self._template = template
-        self.lone_name = lone_name
+    def __init__(self, compiled: _Compiled, names_in_partials: set[str]) -> None:
+        self._mentioned = (compiled.names, names_in_partials)
+        self._template = compiled.template
+        self.names = compiled.inputs
+        self.lone_name = compiled.lone_name
 
     def fill(self, rendering: Rendering) -> str:
         token = CURRENT.set(rendering)
@@ -99,7 +107,7 @@ class JinjaText:
         """Only what the text names, so that a render costs the same however large the registry is."""
         current = rendering.current_pass
         shared, found = current.surroundings.variables, {}
-        for name in itertools.chain(*self._names):
+        for name in itertools.chain(*self._mentioned):
             if name in shared:
                 found[name] = shared[name]
             elif current.has_tool(name) and name not in rendering.values:
@@ -114,6 +122,14 @@ def _reason(error: Exception) -> str:
     return (
         str(error) if isinstance(error, jinja2.exceptions.SecurityError | TypeError) else type(error).__name__
     )
+
+
+def _inputs_of(tree: nodes.Template) -> list[str]:
+    mentions = list(tree.find_all(nodes.Name))
+    own = {"loop", *(name.name for name in mentions if name.ctx != "load")}
+    own |= {call.node.name for call in tree.find_all(nodes.Call) if isinstance(call.node, nodes.Name)}
+    own |= {imported.target for imported in tree.find_all(nodes.Import)}
+    return [name.name for name in mentions if name.name not in own]
 
 
 def _lone_name(tree: nodes.Template) -> str | None:

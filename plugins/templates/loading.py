@@ -1,7 +1,8 @@
 """From definitions to compiled templates."""
 
+import contextlib
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,11 +11,10 @@ from gateway import ConfigError, ConfigNode, did_you_mean, quoted
 from ..prompts.block_fields import BLOCK_FIELDS
 from ..prompts.passes import Surroundings
 from .blocks import check_blocks
-from .bodies import body_of
 from .definitions import Definition, Definitions, Partials, Versions
 from .go import GoSyntax
 from .placeholders import compile_placeholders
-from .rendering import Syntax, Template, compile_fields
+from .rendering import Syntax, Template, compile_body
 
 logger = logging.getLogger("promptway")
 
@@ -54,7 +54,7 @@ class Compiled(NamedTuple):
 
 def compile_all(definitions: Definitions, options: Options) -> list[Template]:
     """Raises the first `ConfigError`."""
-    compilation = Compilation(_sources(definitions, definitions.partials), options)
+    compilation = Compilation(sources_of(definitions, definitions.partials), options)
     compilation.run()
     compilation.raise_first_fault()
     return [each.template for each in compilation.compiled.values()]
@@ -62,11 +62,11 @@ def compile_all(definitions: Definitions, options: Options) -> list[Template]:
 
 def compile_self_contained(definitions: Definitions, options: Options) -> dict[Key, Compiled]:
     """As `compile_all`, but it leaves out, with a warning, what needs a parent or a partial from Redis."""
-    compilation = Compilation(_sources(definitions, definitions.partials), options)
+    compilation = Compilation(sources_of(definitions, definitions.partials), options)
     compilation.run()
     if compilation.faults:
         with_stand_ins = _WithAnyParent(
-            _sources(definitions, _AnyPartial(definitions.partials)), options, compilation.compiled
+            sources_of(definitions, _AnyPartial(definitions.partials)), options, compilation.compiled
         )
         with_stand_ins.run()
         with_stand_ins.raise_first_fault()
@@ -75,7 +75,7 @@ def compile_self_contained(definitions: Definitions, options: Options) -> dict[K
     return compilation.compiled
 
 
-def _sources(definitions: Definitions, partials: Partials) -> dict[str, Source]:
+def sources_of(definitions: Definitions, partials: Partials) -> dict[str, Source]:
     return {name: Source(versions, partials) for name, versions in definitions.templates.items()}
 
 
@@ -94,18 +94,19 @@ class Compilation:
     ) -> None:
         self.compiled: dict[Key, Compiled] = {}
         self.faults: dict[str, ConfigError] = {}
+        self.faulty: list[Key] = []  # the version that each fault is in
         self._sources = sources
         self._options = options
         self._earlier = earlier or {}
         self._syntaxes: dict[tuple[str, int], Syntax] = {}  # by name, and the id of the partials
 
-    def run(self) -> None:
-        for name, source in self._sources.items():
-            for version in source.versions:
-                try:
-                    self._template(Key(name, version), ())
-                except _Blocked:
-                    continue
+    def run(self, keys: Iterable[Key] | None = None) -> None:
+        """Compiles these with their ancestors, or else all."""
+        if keys is None:
+            keys = [Key(name, number) for name, source in self._sources.items() for number in source.versions]
+        for key in keys:
+            with contextlib.suppress(_Blocked):
+                self._template(key, ())
 
     def raise_first_fault(self) -> None:
         for fault in self.faults.values():
@@ -123,6 +124,7 @@ class Compilation:
                 else:
                     node = self._sources[key.name].versions[key.version].node
                     self.faults[key.name] = node.fault("this is nested too deeply.")
+                self.faulty.append(key)
                 self._syntaxes.clear()  # one may take a partial that it failed on for done
                 raise _Blocked from None
         return self.compiled[key].template
@@ -163,15 +165,15 @@ class Compilation:
 
     def _build(self, definition: Definition, partials: Partials, parent: Template | None) -> Template:
         entry, node, options = definition.entry, definition.node["template"], self._options
-        body = body_of(entry, node)
+        body = definition.body
         block_fields = {key: body[key] for key in BLOCK_FIELDS if key in body}
         if parent:
             block_fields = parent.block_fields | block_fields
         if "blocks" in block_fields:
             check_blocks(block_fields, node, plugin_is_on=options.has_blocks)
             body = {key: value for key, value in body.items() if key not in BLOCK_FIELDS}
-        fields = compile_fields(body, node, self._syntax(entry.syntax, partials))
-        return Template(entry, fields, parent, options.surroundings, block_fields, strict=options.strict)
+        compiled = compile_body(body, node, self._syntax(entry.syntax, partials))
+        return Template(entry, compiled, parent, options.surroundings, block_fields, strict=options.strict)
 
     def _syntax(self, name: str, partials: Partials) -> Syntax:
         if name == "plain":

@@ -22,6 +22,7 @@ class Placeholders:
     def __init__(self, pieces: list[str | _Slot]) -> None:
         self._pieces = pieces
         self.lone_name = pieces[0].name if len(pieces) == 1 and isinstance(pieces[0], _Slot) else None
+        self.names = [piece.name for piece in pieces if isinstance(piece, _Slot) and piece.needed]
 
     def fill(self, rendering: Rendering) -> str:
         return "".join(

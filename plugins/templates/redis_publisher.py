@@ -12,7 +12,7 @@ from gateway import ConfigError, StoreUnavailable, did_you_mean, quoted
 from .definitions import Definitions
 from .redis_assembly import Assembly, Parsed
 from .redis_follower import Follower
-from .redis_journal import Change, Revision
+from .redis_journal import Change, Head, Revision
 from .redis_mirror import Mirror, Reading
 from .redis_values import (
     MAX_KEYS,
@@ -107,7 +107,7 @@ class Publisher:
             if not changes:
                 return None
             self._check(values, changes, file)
-            if revision := await self._journal.commit(head, action, changes):
+            if revision := await self._commit(head, action, changes):
                 try:
                     await self._journal.settle(revision)
                 except StoreUnavailable:
@@ -116,6 +116,15 @@ class Publisher:
             # Another publisher came first, so the change is planned and checked again on top of theirs.
             await asyncio.sleep(random.uniform(0, 0.1))
         raise ConfigError("Nothing was changed, because other publishers kept coming first. Try again.")
+
+    async def _commit(self, head: Head, action: str, changes: list[Change]) -> Revision | None:
+        try:
+            return await self._journal.commit(head, action, changes)
+        except StoreUnavailable:  # Redis may have made the commit, and only its answer be lost
+            raise ConfigError(
+                f"{self._follower.store.label} did not confirm the change. It was made whole or not at all: "
+                f"see whether `promptway templates history` has revision {head.number + 1}."
+            ) from None
 
     async def _read_when_settled(self) -> Reading:
         give_up = time.monotonic() + _WAIT_FOR_OTHER_PUBLISHER

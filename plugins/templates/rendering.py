@@ -1,10 +1,10 @@
 """A compiled template. Only its strings are ever filled, so no value can add a field or a message."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextvars import ContextVar
 from copy import deepcopy
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from gateway import ConfigNode, GatewayError, quoted
 
@@ -80,12 +80,22 @@ class Text(Protocol):
     def lone_name(self) -> str | None:
         """The property that the string consists of, if it is one placeholder and nothing else."""
 
+    @property
+    def names(self) -> Iterable[str]:
+        """The properties that it seems to read. They are offered in forms, and no render depends on them."""
+
     def fill(self, rendering: Rendering) -> str: ...
 
 
 Syntax = Callable[[str, ConfigNode], Text | str]
 Part = Callable[[Rendering], Any]
 Fields = dict[str, Part]
+
+
+class Body(NamedTuple):
+    fields: Fields
+    names: list[str]  # of all its texts
+
 
 _UNSET = object()
 _FOR_PLAIN_TEMPLATES = Surroundings(timeout=math.inf)  # they have no loop or tool, so they always end
@@ -97,7 +107,7 @@ class Template:
     def __init__(
         self,
         entry: TemplateEntry,
-        fields: Fields,
+        body: Body,
         parent: "Template | None",
         surroundings: Callable[[], Surroundings],
         block_fields: dict[str, Any],
@@ -114,10 +124,20 @@ class Template:
         self.description: str = entry.description or (parent.description if parent else "")
         self.parameters: dict[str, Any] = {**(parent.parameters if parent else {}), **entry.parameters}
         self.parameter_types = {name: each.type for name, each in self.parameters.items() if each.type}
-        self.fields: Fields = _extend(parent.fields, fields) if parent else fields
+        # Blocks read their properties after the render, so nothing shows whether one was used.
+        self.checked_parameters = () if block_fields else self.parameters.keys()
+        self.names_in_texts: list[str] = [*(parent.names_in_texts if parent else ()), *body.names]
+        self.fields: Fields = _extend(parent.fields, body.fields) if parent else body.fields
         self.block_fields = block_fields  # as written, the inherited ones too
         if "blocks" in block_fields:
             self.fields = {key: part for key, part in self.fields.items() if key not in block_fields}
+
+    @property
+    def property_names(self) -> list[str]:
+        """For the playground's form: the parameters, and what the texts read that is no shared variable."""
+        shared = () if self.is_plain else self._surroundings().variables
+        undeclared = [name for name in self.names_in_texts if name not in shared]
+        return list(dict.fromkeys([*self.parameters, *undeclared]))
 
     async def render(self, properties: dict[str, Any]) -> dict[str, Any]:
         def one_pass(current: Pass) -> dict[str, Any]:
@@ -159,13 +179,25 @@ class Template:
                 raise rendering.refusal(reason, "invalid_property")
 
 
-def compile_fields(fields: dict[str, Any], node: ConfigNode, syntax: Syntax) -> Fields:
+def compile_body(fields: dict[str, Any], node: ConfigNode, syntax: Syntax) -> Body:
+    names: list[str] = []
+
+    def compile_and_note_names(source: str, node: ConfigNode) -> Text | str:
+        text = syntax(source, node)
+        if not isinstance(text, str):
+            names.extend(text.names)
+        return text
+
+    return Body(_compile_fields(fields, node, compile_and_note_names), names)
+
+
+def _compile_fields(fields: dict[str, Any], node: ConfigNode, syntax: Syntax) -> Fields:
     return {key: _compile(value, node[key], syntax, key) for key, value in fields.items()}
 
 
 def _compile(value: Any, node: ConfigNode, syntax: Syntax, key: str) -> Part:
     if isinstance(value, dict):
-        fields = compile_fields(value, node, syntax)
+        fields = _compile_fields(value, node, syntax)
         return lambda rendering: _fill_object(fields, rendering)
     if isinstance(value, list):
         items = [_compile(item, node[index], syntax, key) for index, item in enumerate(value)]

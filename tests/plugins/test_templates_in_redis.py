@@ -7,7 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import redis
 
-from gateway import RedisStore, testing
+from gateway import RedisStore, StoreUnavailable, testing
+from gateway.cli import main
 from support import bearer, system, user, wait_until
 from support.gateway import config_for, run_command, write_yaml
 from support.stores import Valkey
@@ -298,3 +299,27 @@ def test_a_flag_and_a_conversation_keep_to_one_version_from_redis(site, start):
     first, *rest = (message["content"] for message in site.provider.last.json["messages"])
     assert first == f"{served.pop()[-1]} F"
     assert rest == ["hi", "hello"] * 4 + ["hi"]
+
+
+def test_a_folder_keeps_each_faults_line_and_may_build_on_redis(site):
+    site.set("base", saying("base"))
+    folder = site.folder / "prompts"
+    (folder / "sales").mkdir(parents=True)
+    write_yaml(folder / "sales/a.yaml", "- {name: a, extends: base}\n")
+    write_yaml(folder / "main.yaml", "- {name: b, template: fine}\n- {name: c, extends: absent}\n")
+    assert "prompts/main.yaml:2: " in site.run("publish", "prompts").stderr
+    write_yaml(folder / "main.yaml", "- {name: b, template: fine}\n")
+    assert "added b, added a" in site.run("publish", "prompts").stdout
+
+
+def test_a_commit_whose_answer_is_lost_is_not_called_undone(site, monkeypatch, capsys):
+    commit = RedisStore.script_once
+
+    async def lose_the_answer(store, *arguments):
+        await commit(store, *arguments)
+        raise StoreUnavailable
+
+    monkeypatch.setattr(RedisStore, "script_once", lose_the_answer)
+    monkeypatch.setattr("gateway.cli.parser.log_to_stderr", lambda calls: None)
+    assert main(["templates", "publish", str(write_yaml(site.folder / "a.yaml", family("one")))]) == 1
+    assert "`promptway templates history` has revision 1" in capsys.readouterr().err

@@ -27,7 +27,7 @@ async def prompts(source: Source, request: Request) -> Json:
     parameters = dict(chosen["parameters"])
     for version in offered["versions"]:
         for name, kind in version["parameters"].items():
-            parameters.setdefault(name, kind)
+            parameters[name] = parameters.get(name) or kind
     return {
         "catalog": catalog,
         "chosen": chosen,

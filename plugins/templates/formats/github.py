@@ -32,7 +32,7 @@ def read_github(path: Path, node: ConfigNode) -> Translation:
     rows = [mapping(row) for row in items(node["testData"])]
     known_names = {name for row in rows for name in row}
     return Translation(
-        name=Path(path.stem).stem,
+        name=re.sub(r"(?i)\.prompt$", "", path.stem),
         label=label,
         messages=[_message(message, label, known_names) for message in items(node["messages"])],
         model=model_name(node["model"]),

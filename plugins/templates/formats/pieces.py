@@ -39,22 +39,24 @@ class Code:
     place: Place
 
 
-@dataclass(frozen=True, slots=True)
-class Image:
-    url: str  # as Jinja
+@dataclass(frozen=True)
+class _Marker:
+    """It ends a run of text."""
+
+    value: str
     place: Place
 
 
-@dataclass(frozen=True, slots=True)
-class Role:
-    name: str
-    place: Place
+class Image(_Marker):
+    """Its value is the address, as Jinja."""
 
 
-@dataclass(frozen=True, slots=True)
-class History:
-    written: str
-    place: Place
+class Role(_Marker):
+    """Its value is the role of the message that begins here."""
+
+
+class History(_Marker):
+    """Where the caller's messages go. Its value is the marker as an error names it."""
 
 
 Content = Text | Code | Image
@@ -89,14 +91,14 @@ def messages_of(pieces: list[Piece], first_role: str) -> list[Message]:
     history: History | None = None
     for piece in pieces:
         if isinstance(piece, Role):
-            turns.append(_Turn(piece.name))
+            turns.append(_Turn(piece.value))
         elif isinstance(piece, History):
             history = piece
         elif history is None:
             turns[-1].pieces.append(piece)
         elif not _is_blank(piece):
             raise history.place.fault(
-                f"{history.written} is supported only at the end, since the caller's messages follow the "
+                f"{history.value} is supported only at the end, since the caller's messages follow the "
                 "template's. Move it there, or remove it."
             )
     return [_message(turn) for turn in turns if not all(map(_is_blank, turn.pieces))]
@@ -114,7 +116,7 @@ def _message(turn: _Turn) -> Message:
             run.append(piece)
             continue
         parts += _text_parts(run)
-        parts.append({"type": "image_url", "image_url": {"url": piece.url}})
+        parts.append({"type": "image_url", "image_url": {"url": piece.value}})
         run = []
     content = parts + _text_parts(run) if parts else joined(run)
     return Message(turn.role, content, turn.pieces[0].place)

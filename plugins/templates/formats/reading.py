@@ -27,12 +27,7 @@ def read_any(path: Path, root: Path, context: Context) -> ConfigNode:
     suffix = path.suffix.lower()
     if suffix not in OTHER_SUFFIXES or _holds_our_yaml(path, context):
         node = context.read_yaml(path)
-        is_githubs = path.name.lower().endswith((".prompt.yml", ".prompt.yaml"))
-        if (
-            not is_githubs
-            or not isinstance(node.value, dict)
-            or node.value.keys() <= {"templates", "partials"}
-        ):
+        if not _is_githubs(path, node):
             return node
         return _routed(read_github(path, node), context, names_vendor=True)
     if suffix == ".prompty":
@@ -44,6 +39,15 @@ def read_any(path: Path, root: Path, context: Context) -> ConfigNode:
 
 def is_partial(path: Path) -> bool:
     return path.name.startswith("_") and path.suffix.lower() == ".prompt"
+
+
+def _is_githubs(path: Path, node: ConfigNode) -> bool:
+    name = path.name.lower()
+    if not isinstance(node.value, dict) or not name.endswith(("prompt.yml", "prompt.yaml")):
+        return False
+    if ".prompt." in name:
+        return not node.value.keys() <= {"templates", "partials"}
+    return "messages" in node.value  # GitHub's own examples have names like sample_prompt.yml
 
 
 def _holds_our_yaml(path: Path, context: Context) -> bool:
