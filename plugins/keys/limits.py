@@ -56,7 +56,7 @@ class Allowance:
         for limits in self._all_limits:
             if limits.models is None:
                 continue
-            for model in (call.model, *_other_models(call)):
+            for model in (call.model, *other_models(call)):
                 if not limits.allows(model):
                     what = f"use the model {quoted(model)}" if model else "make a call that names no model"
                     allowed = ", ".join(limits.models) or "none"
@@ -122,7 +122,7 @@ class Allowance:
         return GatewayError(429, message, code=code, type=code, headers={"x-should-retry": "false"})
 
 
-def _other_models(call: Call) -> list[str]:
+def other_models(call: Call) -> list[str]:
     """Some servers read field names in any case, and OpenRouter takes a list of other `models`."""
     names = []
     for key, value in call.body.items():

@@ -5,6 +5,7 @@ from gateway import Call, GatewayError, Prices, Target, quoted
 from . import sizes
 from .config import BILLION, LARGEST_BUDGET
 from .ledger import Quote
+from .limits import other_models
 
 _DEAREST = 10 * LARGEST_BUDGET * BILLION  # beyond any budget, and within what both stores count exactly
 
@@ -14,6 +15,7 @@ async def quote_for(call: Call, prices: Prices, budget_holder: str) -> Quote:
 
     Raises `GatewayError` if none has one.
     """
+    _check_names_one_model(call, budget_holder)
     targets = [call.target] if call.target else call.targets()
     # Looking through a large request would hold up other calls, so it is taken to reach every rate.
     request = call.body if call.is_json and not call.is_large else None
@@ -38,6 +40,17 @@ async def quote_for(call: Call, prices: Prices, budget_holder: str) -> Quote:
         ]
     dearest = max(quote.cost for quote in quotes.values())
     return Quote(dearest, is_bounded=all(quote.is_bounded for quote in quotes.values()))
+
+
+def _check_names_one_model(call: Call, budget_holder: str) -> None:
+    """A provider could answer with the other model, and the call would be held and billed as this one."""
+    for other in other_models(call):
+        if other != call.model:
+            message = (
+                f"{budget_holder} has a budget, and only the request's `model` is priced. "
+                f"Leave out the field that names {quoted(other)}."
+            )
+            raise GatewayError(403, message, code="model_not_priced", param="model")
 
 
 async def _output_limit(call: Call, target: Target) -> int | None:

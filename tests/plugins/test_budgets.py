@@ -286,3 +286,14 @@ def test_the_prompts_bound_covers_every_byte_that_a_model_reads():
 @pytest.mark.parametrize("limit", [0, -1, "5", True, [5]])
 def test_a_limit_that_is_no_positive_number_bounds_nothing(limit):
     assert sizes.output_limit({"max_tokens": limit, "max_completion_tokens": 5}) is None
+
+
+@sqlite_only
+@pytest.mark.parametrize("field", [{"models": ["priced", "dear"]}, {"Model": "dear"}])
+def test_a_second_model_cannot_be_had_at_the_price_of_the_first(serve, provider, field):
+    gateway = serve({"budget": 10})
+    refused = gateway.ask(model="priced", max_tokens=5, **field)
+    assert (refused.status_code, error_of(refused)["code"]) == (403, "model_not_priced")
+    assert "dear" in error_of(refused)["message"]
+    assert not provider.order
+    assert gateway.ask(model="priced", models=["priced"]).status_code == 200
