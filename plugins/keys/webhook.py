@@ -2,6 +2,7 @@
 
 import asyncio
 import base64
+import contextlib
 import hmac
 import logging
 import secrets
@@ -72,6 +73,7 @@ class Webhook:
         self._transport = transport
         self._deliveries: set[asyncio.Task[None]] = set()
         self._turns = asyncio.Semaphore(_AT_ONCE)
+        self._is_closing = asyncio.Event()
 
     def post(self, destination: Destination, event: dict[str, Any]) -> None:
         """Returns at once, and never raises."""
@@ -83,9 +85,12 @@ class Webhook:
         delivery.add_done_callback(self._deliveries.discard)
 
     async def close(self) -> None:
+        """Posts that are waiting to be tried again get their remaining tries at once."""
         if not self._deliveries:
             return
+        self._is_closing.set()
         _, unfinished = await asyncio.wait(self._deliveries, timeout=_CLOSING_SECONDS)
+        self._is_closing.clear()  # a reload may bring the plugin back
         for delivery in unfinished:
             delivery.cancel()
         if unfinished:
@@ -97,7 +102,8 @@ class Webhook:
         for pause in _RETRY_AFTER_SECONDS:
             if failure is None or not failure.may_pass:
                 break
-            await asyncio.sleep(pause)
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._is_closing.wait(), pause)
             failure = await self._try(destination, message_id, body)
         if failure is not None:
             logger.error("An alert did not reach the webhook: %s.", failure.cause)

@@ -149,3 +149,18 @@ def test_a_broken_secret_is_refused_and_not_repeated(start, hook):
     with pytest.raises(ConfigError, match=r"alerts\.secret: .*base64") as refusal:
         start(**config(hook, {}, secret="whsec_not base64!"))
     assert "not base64!" not in str(refusal.value)
+
+
+def test_a_post_that_waits_for_its_retry_is_tried_when_the_gateway_stops(monkeypatch):
+    monkeypatch.setattr(webhook, "_RETRY_AFTER_SECONDS", (3600,))
+    statuses = [503, 200]
+
+    async def post_and_stop():
+        sender = webhook.Webhook(httpx.MockTransport(lambda request: httpx.Response(statuses.pop(0))))
+        sender.post(webhook.Destination(httpx.URL("http://hook.test/"), None), {"text": "hi"})
+        await asyncio.sleep(0.01)
+        assert statuses == [200]
+        await sender.close()
+
+    asyncio.run(post_and_stop())
+    assert statuses == []
