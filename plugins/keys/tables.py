@@ -25,7 +25,8 @@ def of_keys(keys: list[dict[str, Any]], currency: str | None) -> str:
         headings["cost"] = _spent(currency)
     rows = [_Row(["ID", "FLAG", "STATUS", *headings.values(), "EXPIRES", "NAME"])]
     for key in keys:
-        usage = [_figure(key[unit]) for unit in headings]
+        used = {**key, "cost": key["cost"] or None}  # its calls may be unpriced
+        usage = [_figure(used[unit]) for unit in headings]
         cells = [key["id"], key["flag"], key["status"], *usage, date(key["expires_at"]), key["name"]]
         limits = own_limits(key)
         rows.append(_Row(cells, f"limits: {limits}" if limits else ""))
@@ -36,7 +37,10 @@ def of_quotas(quotas: list[dict[str, Any]]) -> str:
     currency = quotas[0]["currency"] if quotas else None
     rows = [_Row(["FLAG", "CALLS", "LEFT", "TOKENS", "LEFT", _spent(currency), "LEFT", "RESETS"])]
     for quota in quotas:
-        accounts = [quota[unit] for unit in ("calls", "tokens", "budget")]
+        budget = quota["budget"]
+        if budget["limit"] is None:  # its calls may be unpriced, which is not the same as free
+            budget = {**budget, "used": budget["used"] or None}
+        accounts = [quota["calls"], quota["tokens"], budget]
         figures = [_figure(account[part]) for account in accounts for part in ("used", "remaining")]
         rows.append(_Row([quota["flag"], *figures, date(quota["resets_at"])]))
     return _table(rows)

@@ -117,3 +117,9 @@ def test_the_commands_set_limits_and_fit_100_columns(gateway, tmp_path):
     refused = keys("limit", key, "--budget", "$5")
     assert refused.returncode != 0
     assert "budget: write a plain amount" in refused.stderr
+
+
+def test_a_flag_without_a_budget_shows_no_spend_for_unpriced_calls(gateway, tmp_path):
+    gateway.use_key(gateway.new_key("other")).ask(model="llama").raise_for_status()
+    row = run_command("keys", "quota", "--flag", "other", cwd=tmp_path).stdout.splitlines()[1]
+    assert row.split() == ["other", "1", "-", "10", "-", "-", "-", "never"]
