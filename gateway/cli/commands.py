@@ -28,6 +28,9 @@ def serve(options: argparse.Namespace) -> int:
         signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is a config to reload
     with contextlib.ExitStack() as stack:
         if options.workers > 1:
+            # Until the server takes the signal over. Its default would leave the workers' folder behind.
+            stack.enter_context(contextlib.suppress(KeyboardInterrupt))
+            signal.signal(signal.SIGTERM, signal.default_int_handler)
             stack.enter_context(shared_by_workers())
         gateway = load_gateway(options)
         if fault := _blank_config_fault(gateway):
@@ -37,6 +40,7 @@ def serve(options: argparse.Namespace) -> int:
         print(asyncio.run(banner(gateway.current, gateway.process.bound)), flush=True)
         set_log_style(gateway.current.config.log)
         return server.serve(gateway, listener, options.workers)
+    return 0  # it was stopped during start-up
 
 
 def check(options: argparse.Namespace) -> int:

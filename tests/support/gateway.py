@@ -91,7 +91,8 @@ class Served(Caller):
             self.process = subprocess.Popen(
                 [command, "serve", "--port", "0", *map(str, flags)],
                 cwd=folder,
-                env={**os.environ, **(env or {})},
+                # It is killed in the end, and so cannot remove its temporary files.
+                env={**os.environ, "TMPDIR": str(folder), **(env or {})},
                 stdout=log,
                 stderr=log,
                 start_new_session=True,
