@@ -90,6 +90,7 @@ def _filter_in(query: Query) -> CallFilter:
         user=bounded_id(query.get("user", "")) or None,
         template=query.get("template") or None,
         target=query.get("target") or None,
+        model=query.get("model") or None,
         status=_number(query, "status", 100, 599),
         is_error=_either(query, "outcome", yes="error", no="ok"),
         is_cache_hit=_either(query, "cache", yes="hit", no="miss"),

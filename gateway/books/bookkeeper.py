@@ -16,7 +16,7 @@ from ..store.usage import UsageTable
 from .call_log import CallLog, CallQueue
 from .capture import secrets_in
 from .logs import log_call
-from .prices import Bill, PriceList
+from .prices import PriceList
 from .record import Record
 from .usage import Usage
 from .vitals import Vitals
@@ -57,29 +57,29 @@ class Bookkeeper:
 
     def expect(self, call: Call, target: Target) -> None:
         """Has the target's rates found while it answers, and a stream counted if its cost will be kept."""
-        if self.calls:
-            self.calls.expect(call)
         tariffs = self.prices.tariffs
         may_be_priced = tariffs.begin_finding(target) or tariffs.at_hand(target)
         if may_be_priced and self.usage:
             call.needs_usage = True
 
+    def expect_stream(self, call: Call) -> None:
+        """Before the first event is relayed, whether it comes from a provider or from a filter."""
+        if self.calls:
+            self.calls.expect_stream(call)
+
     def report(self, record: Record) -> None:
         bill = self.prices.bill(record)
         for attempt in record.attempts:
             self.vitals.note_attempt(self._label(attempt.target), attempt)
-        if self.usage:
-            self._add_to_usage(self.usage, record, bill)
-        if self.calls:
-            self.calls.add(record, bill.cost)
+        if self.usage and self.calls:
+            for item in record.charge.items:
+                self.usage.add_work(record, self._name_in_usage(str(item.target)), item)
+            model = self._model_of(record) if record.counts_as_a_call else None
+            if model is not None:
+                self.usage.add_call(record, model, bill)
+            self.calls.add(record, bill.cost, model)
         self.vitals.metrics.count_call(record, bill, self._label)
         log_call(record, bill)
-
-    def _add_to_usage(self, usage: Usage, record: Record, bill: Bill) -> None:
-        for item in record.charge.items:
-            usage.add_work(record, self._name_in_usage(str(item.target)), item)
-        if record.counts_as_a_call:
-            usage.add_call(record, self._model_of(record), bill)
 
     def _model_of(self, record: Record) -> str:
         """The row of usage that counts the call itself."""

@@ -1,9 +1,10 @@
 """A call as the log keeps it. Of the caller's choosing it holds only ids, and those are bounded.
 
 Every call is written and few are read. So an entry is a bare list of values, in the order of `_FIELDS`,
-and naming and converting them is left to the reader. A change of that order is a new format.
+and naming and converting them is left to the reader. A new field goes last, and older entries lack it.
 """
 
+from itertools import zip_longest
 from urllib.parse import unquote
 
 from ..basics.jsonio import Json
@@ -13,7 +14,7 @@ from .record import Record
 _FIELDS = (
     *("id", "time", "route", "flag", "key", "user", "template", "cache", "status", "ending", "code"),
     *("target", "adapted", "made_for", "input_tokens", "output_tokens", "cached_tokens", "is_estimate"),
-    *("cost", "duration_ms", "first_token_ms", "attempts"),
+    *("cost", "duration_ms", "first_token_ms", "attempts", "model"),
 )
 _LONGEST_LIST_OF_FIELDS = 300
 _LONGEST_CODE = 100
@@ -21,7 +22,7 @@ _MOST_ATTEMPTS = 50
 _MICROSECONDS = 1e6  # in a second. Durations are stored in them.
 
 
-def entry_of(record: Record, cost: float | None, now: float) -> Entry:
+def entry_of(record: Record, cost: float | None, model: str | None, now: float) -> Entry:
     """For a cache hit, the tokens are those that it saved, as in its log line."""
     read = written = cached = 0
     is_estimate = False
@@ -56,6 +57,7 @@ def entry_of(record: Record, cost: float | None, now: float) -> Entry:
         int(timing.total * _MICROSECONDS),
         timing.first_token and int(timing.first_token * _MICROSECONDS),
         _attempts_of(record),
+        model,
     ]
 
 
@@ -77,7 +79,7 @@ def _attempts_of(record: Record) -> list[Entry]:
 
 def call_in(entry: Entry) -> Json:
     """As the routes give it."""
-    call = dict(zip(_FIELDS, entry, strict=True))
+    call = dict(zip_longest(_FIELDS, entry))
     for name in ("flag", "key", "user"):
         call[name] = call[name] or None
     for name in ("template", "target"):

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from ..basics.jsonio import Json
 from .record import CACHE_HITS
 
+NO_NAME = "-"  # as a flag or a model: the calls that have none
+ANY_MODEL = "*"  # every call that usage counts
+
 
 @dataclass(frozen=True, slots=True)
 class CallFilter:
@@ -15,13 +18,14 @@ class CallFilter:
     user: str | None = None
     template: str | None = None  # NAME or NAME@VERSION
     target: str | None = None  # provider/model or provider/*
+    model: str | None = None  # the row of usage that counts the call
     status: int | None = None
     is_error: bool | None = None
     is_cache_hit: bool | None = None
 
     def matches(self, entry: Json) -> bool:
         return (
-            self.flag in (None, entry["flag"])
+            self.flag in (None, entry["flag"] or NO_NAME)
             and self.key in (None, entry["key"])
             and self.user in (None, entry["user"])
             and self.status in (None, entry["status"])
@@ -29,7 +33,13 @@ class CallFilter:
             and self._matches_cache(entry["cache"])
             and self._matches_template(entry["template"] or "")
             and self._matches_target(entry)
+            and self._matches_model(entry["model"])
         )
+
+    def _matches_model(self, model: str | None) -> bool:
+        if self.model is None:
+            return True
+        return model is not None and self.model in (ANY_MODEL, model or NO_NAME)
 
     def _matches_cache(self, result: str | None) -> bool:
         if self.is_cache_hit is None:

@@ -68,20 +68,22 @@ class CallLog:
 
     # Writing
 
-    def expect(self, call: Call) -> None:
+    def expect_stream(self, call: Call) -> None:
         """A stream is put together only if something waits for its end, so a capture has to."""
         if self._config.capture and self._config.captures(call.caller.group if call.caller else ""):
             call.on_end(_wait_for_the_answer)
 
-    def add(self, record: Record, cost: float | None) -> None:
+    def add(self, record: Record, cost: float | None, model: str | None) -> None:
+        """`model` names the row of usage that counts the call, and is None if none does."""
         # A list of models is no call, unless it failed.
         if not self.is_on or not (record.counts_as_a_call or record.attempts or record.status >= 400):
             return
         now = time.time()
+        entry = entry_of(record, cost, model, now)
         if record.caller is None and not record.attempts and record.status >= 400:
-            self._enqueue("strangers", entry_of(record, cost, now))
+            self._enqueue("strangers", entry)
             return
-        self._enqueue("calls", entry_of(record, cost, now))
+        self._enqueue("calls", entry)
         if self._config.capture and self._config.captures(record.flag):
             text = captured(record.read_content(), self._secrets)
             self._enqueue("captures", [record.request_id, now, text])

@@ -76,8 +76,8 @@ class Usage:
         row[_COLUMN["calls"]] += 1
         row[_COLUMN["timed_calls"]] += 1
         row[_COLUMN["microseconds"]] += int(record.timing.total * 10**6)
+        row[_COLUMN["errors"]] += record.ending == "failed"
         if record.saved is None:
-            row[_COLUMN["errors"]] += record.ending == "failed"
             return
         row[_COLUMN["cache_hits"]] += 1
         row[_COLUMN["saved_tokens"]] += record.saved.total

@@ -92,6 +92,7 @@ class Exchange:
             if reply.content.stream is None:
                 is_whole = reply.status < 400 and not self._client.has_head
             else:
+                self._books.expect_stream(self._call)
                 self._relay = Relay(self._call, reply, reply.content.stream, self._client)
                 is_whole = await self._relay.send_all_but_the_end()
         except ClientDisconnect:

@@ -107,6 +107,7 @@ paths:
         - {name: user, in: query, schema: {type: string}}
         - {name: template, in: query, schema: {type: string}}
         - {name: target, in: query, schema: {type: string}}
+        - {name: model, in: query, schema: {type: string}}
         - {name: since, in: query, schema: {type: string}}
         - {name: until, in: query, schema: {type: string}}
         - {name: before, in: query, schema: {type: string}}

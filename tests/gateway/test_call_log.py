@@ -74,6 +74,9 @@ def test_filters_and_pages(serve, provider, store, monkeypatch):
         "status=401": [stranger],
         "target=c/*": [failed],
         "target=c/x": [failed],
+        "model=a/m": [hit, miss],
+        "model=-": [stranger],
+        "flag=-&model=*": [stranger],
         "key=nobody": [],
         f"since={between}": [stranger, failed],
         f"until={between}&since=2020-01-01T00:00:00+02:00": [hit, miss],
@@ -278,3 +281,13 @@ def test_the_table_fits_whatever_it_holds(groups, count):
     lines = usage_table({"data": [row], "total": row, "currency": "USD"}, groups, {})
     assert all(len(line) <= 100 and line.isprintable() for line in lines)
     assert f"{count:,.4f}+" in lines[-1]
+
+
+def test_a_streamed_cache_hit_is_captured_without_keys(start, provider):
+    provider.script = lambda turn: turn.say("a ripe quince")
+    gateway = start(admin_key="root", calls={"capture": "*"}, plugins={"cache": {}})
+    gateway.ask()
+    wait_until(lambda: gateway.admin("GET", "cache").json()["entries"])
+    hit = detail(gateway, gateway.ask(stream=True))
+    assert hit["cache"] == "exact"
+    assert hit["captured"]["answer"]["choices"][0]["message"]["content"] == "a ripe quince"

@@ -299,3 +299,36 @@ def test_a_row_of_the_overview_leads_to_the_calls_that_it_counts(start, provider
     assert {"No team", "No model", "a/first", "a/*", "a/other"} <= {name for _, name, _ in rows}
     for link, name, calls in rows:
         assert count_calls_at("/" + html.unescape(link)) == int(calls), name
+
+
+def test_the_overviews_errors_lead_to_as_many_calls(start, provider):
+    gateway = start(admin_key="root")
+    provider.script = lambda turn: turn.send(failure(), 500)
+    assert gateway.ask().is_error
+    assert gateway.http.post("/v1/chat/completions", content=b"{").status_code == 400
+    assert gateway.admin("GET", "console/calls?outcome=error").text.count("console/call?id=") == 2
+
+    overview = gateway.admin("GET", "").text
+    for title in ("Errors", "Traffic"):
+        link = re.search(rf'href="([^"]*)" aria-label="{title}: 1\.', overview)[1]
+        listed = gateway.http.get("/" + html.unescape(link), headers=bearer("root")).text
+        assert listed.count("console/call?id=") == 1
+
+
+def test_a_fixed_answer_is_not_told_as_a_broken_stream(start, provider):
+    gateway = start(admin_key="root", plugins={"fallback": {"retry_delays": [], "answer": "Try later."}})
+    provider.script = lambda turn: turn.send(failure(), 500)
+    request_id = gateway.ask().raise_for_status().headers["x-request-id"]
+    page = gateway.admin("GET", f"console/call?id={request_id}").text
+    assert all(words in page for words in ("got the fixed answer", "had an internal error", "Fixed answer"))
+    assert "broke off" not in page.lower()
+
+
+def test_the_keys_page_shows_money_as_the_others_do_and_no_cost_for_unpriced_calls(start):
+    keys = {"flags": {"team": {}, "local": {}}}
+    prices = {"m": {"input": 1234.5678, "output": 1234.5678}}
+    gateway = start(admin_key="root", currency="EUR", prices=prices, plugins={"keys": keys})
+    gateway.use_key(gateway.new_key("team")).ask().raise_for_status()
+    gateway.use_key(gateway.new_key("local")).ask(model="llama").raise_for_status()
+    for page in ("keys", "usage", "calls"):
+        assert set(re.findall(r"[\d.]+ EUR", gateway.admin("GET", f"console/{page}").text)) == {"0.0123 EUR"}

@@ -5,6 +5,8 @@ from urllib.parse import urlencode
 
 from starlette.requests import Request
 
+from ...books.call_filter import ANY_MODEL
+
 # Plain segments alone: nothing that could name a host, climb out of the path or end a cookie's attribute.
 _SEGMENT = re.compile(r"[A-Za-z0-9_~-][A-Za-z0-9._~-]*")
 _LONGEST_PREFIX = 200
@@ -19,6 +21,11 @@ def home_of(request: Request) -> str:
 def calls_link(home: str, **filters: str) -> str:
     query = urlencode({name: value for name, value in filters.items() if value})
     return f"{home}/console/calls?{query}".removesuffix("?")
+
+
+def counted_link(home: str, model: str = ANY_MODEL, **filters: str) -> str:
+    """From a figure of usage. The log also keeps requests that usage does not count, such as a bad body."""
+    return calls_link(home, model=model, **filters)
 
 
 def stated_home_of(request: Request) -> str:

@@ -8,12 +8,12 @@ from starlette.requests import Request
 from ...basics.jsonio import Json
 from .source import Answer, Source
 from .story import summary_of, timeline_of
-from .usage_rows import UsageRow, row_named_in
 
-_FILTERS = ("outcome", "flag", "key", "user", "template", "target", "status", "cache", "since", "until")
-_ROW_FILTERS = ("model", "without")  # the console applies these itself
+_FILTERS = (
+    *("outcome", "flag", "key", "user", "template", "target", "model", "status", "cache"),
+    *("since", "until"),
+)
 _PAGE_SIZE = 50
-_MOST_PAGES_SIFTED = 20
 _LONGEST_ID = 200
 _NOT_FOUND = Answer(404, code="call_not_found")
 
@@ -25,33 +25,10 @@ def field_time(seconds: float) -> str:
 
 async def calls(source: Source, request: Request) -> Json:
     query = request.query_params
-    filters = {name: query[name] for name in (*_FILTERS, *_ROW_FILTERS) if query.get(name)}
+    filters = {name: query[name] for name in _FILTERS if query.get(name)}
     before = query.get("before", "")
-    search = {name: value for name, value in filters.items() if name in _FILTERS}
-    if row := await row_named_in(filters, source):
-        listed = await _page_of_row(source, row, search, before)
-    else:
-        listed = await _page(source, search, before)
+    listed = await source.get("calls", **filters, before=before, limit=str(_PAGE_SIZE))
     return {"listed": listed, "filters": filters, "is_first_page": not before, "currency": listed.currency}
-
-
-async def _page(source: Source, search: dict[str, str], before: str) -> Answer:
-    return await source.get("calls", **search, before=before, limit=str(_PAGE_SIZE))
-
-
-async def _page_of_row(source: Source, row: UsageRow, search: dict[str, str], before: str) -> Answer:
-    search = {"target": row.model or "", **search}
-    found: list[Json] = []
-    for _ in range(_MOST_PAGES_SIFTED):
-        page = await _page(source, search, before)
-        if not page.ok:
-            return page
-        found += filter(row.counts, page.rows)
-        before = page.body["next"]
-        # A short page means that the log has searched as far as it will for one request.
-        if not before or len(page.rows) < _PAGE_SIZE or len(found) >= _PAGE_SIZE:
-            break
-    return page._replace(body={**page.body, "data": found})
 
 
 async def call(source: Source, request: Request) -> Json:

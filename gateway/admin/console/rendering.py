@@ -10,8 +10,9 @@ from starlette.responses import HTMLResponse, Response
 
 from ...basics.errors import GatewayError
 from ...basics.jsonio import Json
-from . import formats
-from .addresses import calls_link, home_of
+from ...books.call_filter import NO_NAME
+from . import formats, story
+from .addresses import calls_link, counted_link, home_of
 from .calls import field_time
 
 if TYPE_CHECKING:
@@ -72,5 +73,7 @@ def _environment() -> "Environment":
         readable=formats.readable,
         field_time=field_time,
     )
-    environment.globals["calls_link"] = calls_link
+    environment.globals.update(
+        calls_link=calls_link, counted_link=counted_link, NO_NAME=NO_NAME, is_stand_in=story.is_stand_in
+    )
     return environment

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from ...basics.jsonio import Json
 
 _THINNEST_BAR = 0.6  # percent
+_STAND_IN = "fallback/answer"  # the target of a call that got the fallback's fixed answer
 
 
 class Cause(NamedTuple):
@@ -52,6 +53,7 @@ _REFUSALS = {
     "insufficient_quota": "The quota or budget of the team or key does not cover this call.",
     "rate_limit_exceeded": "The caller was over one of the gateway's rate limits.",
     "model_not_allowed": "The team or key may not use that model.",
+    "model_not_priced": "The team or key has a budget, and that model has no price in `prices`.",
     "route_not_allowed": "The team may not use that route.",
     "model_not_found": "No model or prompt has the name that was asked for.",
     "missing_model": "The request names no model.",
@@ -79,6 +81,10 @@ def summary_of(call: Json) -> Summary:
     if call["ending"] == "abandoned":
         advice = "If it was not stopped on purpose, the client's timeout may be too short."
         return Summary("warn", "The caller left before the answer was complete", _told(failures), advice)
+    if is_stand_in(call):
+        detail = _told(failures) or _REFUSALS["all_targets_failed"]
+        advice = _cause_of(failures[-1]).advice if failures else ""
+        return Summary("bad", "No target answered, so the caller got the fixed answer", detail, advice)
     if call["ending"] == "failed":
         return _failure(call, failures)
     if failures and len(failures) == len(attempts):
@@ -90,6 +96,11 @@ def summary_of(call: Json) -> Summary:
         return Summary("good", f"Answered by {call['target'] or attempts[-1]['target']}")
     source = "from the cache" if call["cache"] else "by the gateway"
     return Summary("good", f"Answered {source}", "No provider was called.")
+
+
+def is_stand_in(call: Json) -> bool:
+    """Like a stream that broke off, it counts as failed although its status is 200."""
+    return bool(call["target"] == _STAND_IN and call["status"] < 400)
 
 
 def timeline_of(call: Json) -> list[Step]:
