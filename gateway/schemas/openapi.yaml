@@ -395,6 +395,18 @@ paths:
             application/json:
               schema: {type: object, properties: {data: {type: array, items: {type: object}}}}
         default: {$ref: '#/components/responses/Error'}
+  /admin/cache/refusals:
+    get:
+      tags: [cache]
+      summary: Recent near questions that were refused, and why
+      security: [{admin: []}]
+      responses:
+        '200':
+          description: Success
+          content:
+            application/json:
+              schema: {type: object, properties: {data: {type: array, items: {type: object}}}}
+        default: {$ref: '#/components/responses/Error'}
   /v1/memory/{id}:
     get:
       tags: [memory]

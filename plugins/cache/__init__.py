@@ -29,9 +29,11 @@ from gateway import (
 from ..embedding import embedder_for
 from . import embeddings, responses
 from .config import CacheConfig
+from .dry_run import peek
 from .entry import Entry, Hit, is_whole
 from .finder import Finder, Lookup, Semantic
 from .flights import Flights, NoAnswer
+from .judge import judge_for
 from .postgres import PostgresEntries
 from .question import Question, question_in
 from .records import Records
@@ -68,8 +70,9 @@ class Cache(Plugin):
         self._entries = _entries_in(store)
         self._index: LocalIndex | None = None
         semantic = self._semantic_search(context, store) if config.semantic else None
-        self._finder = Finder(config, self._entries, semantic)
         self._records = Records(self._entries)
+        judge = judge_for(config, context, partial(self._records.count_judging, shadow=config.shadow))
+        self._finder = Finder(config, self._entries, semantic, judge)
         self._flights = context.keep("flights", Flights)
         self._embeddings = embeddings.EmbeddingCache(self._name, config, self._entries, self._records)
 
@@ -119,7 +122,7 @@ class Cache(Plugin):
         call.reply_headers.pop(_SIMILARITY, None)  # of an earlier visit
         if call.is_dry_run:
             call.needs_usage |= question is not None
-            hit = await self._peek(call, question) if question and may_read else None
+            hit = await peek(call, question, self._finder, self.config) if question and may_read else None
             return _serve(call, hit) if hit else await proceed(call)
 
         visits: Visits = call.state.setdefault(self._name, Visits())
@@ -161,6 +164,7 @@ class Cache(Plugin):
             return None
         if hit is None:
             visit.lookup = lookup
+            self._records.note_refusal(lookup, call)
         else:
             visit.end_flight(hit)
             self._records.note_use(hit, call, question.texts, shadow=self.config.shadow)
@@ -180,7 +184,7 @@ class Cache(Plugin):
                 return joined
             else:
                 lookup.question = lookup.question.kept_apart()
-        return await self._finder.similar(lookup)
+        return await self._finder.similar(lookup) or await self._finder.judged(lookup)
 
     async def _ask(self, call: Call, visits: Visits, visit: Visit, proceed: Next) -> Reply:
         if visit.lookup is not None and not visits.awaits_the_end:
@@ -199,26 +203,10 @@ class Cache(Plugin):
         if hit is not None:
             prefix = "shadow_" if self.config.shadow else ""
             counts[prefix + hit.kind] = 1
+            counts["judge_hits"] = int(hit.is_judged)
             counts[prefix + "tokens_saved"] = hit.entry.tokens
         self._records.count(counts, in_place_of=visits.counted)
         visits.counted = counts
-
-    async def _peek(self, call: Call, question: Question) -> Hit | None:
-        """For a dry run, which leaves no trace and calls no model."""
-        lookup = Lookup(question, call.payer)
-        hit = None
-        with contextlib.suppress(StoreUnavailable):
-            hit = await self._finder.exact(lookup)
-            if self.config.semantic and self.config.embedder != "local":
-                call.notes.append("not searched by meaning, which would call the embedder")
-            elif hit is None:
-                hit = await self._finder.similar(lookup)
-        if hit and self.config.shadow:
-            call.notes.append(f"a shadow match: {hit.kind}")
-            return None
-        if hit:
-            call.body.pop("stream", None)  # so that the answer can be shown whole
-        return hit
 
     # Storing
 

@@ -19,6 +19,7 @@ class CacheConfig(Settings):
     threshold: Annotated[float, Field(ge=0, le=1)] = 0.5
     embeddings: bool = False
     synonyms: list[list[Synonym]] = Field(default_factory=list)
+    judge: Annotated[str, Field(min_length=1)] | None = None
     shadow: bool = False
     max_entries: Annotated[int, Field(ge=1)] = 20_000
     max_size: Annotated[Size, Field(gt=0)] = 256 * 2**20

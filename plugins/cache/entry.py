@@ -33,6 +33,7 @@ class Hit(NamedTuple):
     key: str
     entry: Entry
     similarity: float = 1.0
+    is_judged: bool = False  # the verifier refused it, and the judge said yes
 
 
 def is_whole(answer: dict[str, Any]) -> bool:

@@ -3,14 +3,17 @@
 import asyncio
 import hashlib
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 from gateway import GatewayError, Payer
 
 from ..embedding import Embedder
+from .candidates import Review, review
 from .config import CacheConfig
 from .entry import Entry, Hit
+from .judge import Judge
+from .judge_prompt import Ruling
 from .meaning import Verifier
 from .question import Question
 from .storage import Entries, Neighbours, NewEntry
@@ -30,18 +33,23 @@ class Semantic(NamedTuple):
 @dataclass(slots=True)
 class Lookup:
     question: Question
-    payer: Payer  # of the embedder's work
+    payer: Payer  # of the embedder's and the judge's work
     vector: "Vector | None" = None
     embedder_failed: bool = False
+    review: Review = field(default_factory=Review)  # of the search by meaning
+    ruling: Ruling | None = None  # on `review.for_judge`
 
 
 class Finder:
     """Its methods raise `StoreUnavailable`. A failing embedder only costs the search by meaning."""
 
-    def __init__(self, config: CacheConfig, entries: Entries, semantic: Semantic | None) -> None:
+    def __init__(
+        self, config: CacheConfig, entries: Entries, semantic: Semantic | None, judge: Judge | None
+    ) -> None:
         self._config = config
         self._entries = entries
         self._semantic = semantic
+        self._judge = judge
         self._verifier = Verifier(config.synonyms)
 
     async def exact(self, lookup: Lookup) -> Hit | None:
@@ -80,13 +88,20 @@ class Finder:
                     gone.append(key)
                 elif entry is not None and entry.context == question.context:
                     candidates.append(Hit("semantic", key, entry, min(scores[key], 1.0)))
-            hit = None
             if candidates:
-                hit = await asyncio.to_thread(_first_agreeing, self._verifier, question.texts, candidates)
-            if hit is not None or not gone:
-                return hit
+                lookup.review = await asyncio.to_thread(review, self._verifier, question.texts, candidates)
+            if lookup.review.hit is not None or not gone:
+                return lookup.review.hit
             await neighbours.forget(gone)
         return None
+
+    async def judged(self, lookup: Lookup) -> Hit | None:
+        """After `similar` has missed. The judge sees one candidate: each more is a chance of a wrong yes."""
+        if self._judge is None or lookup.review.for_judge is None:
+            return None
+        candidate = lookup.review.for_judge.candidate
+        lookup.ruling = await self._judge.ruling(lookup.question.texts, candidate.entry, lookup.payer)
+        return candidate._replace(is_judged=True) if lookup.ruling is Ruling.YES else None
 
     async def store(self, lookup: Lookup, entry: Entry) -> None:
         body = entry.encode()
@@ -121,11 +136,3 @@ class Finder:
         assert self._semantic is not None
         name = f"{lookup.question.context} {self._semantic.embedder.identity}"
         return hashlib.sha256(name.encode()).hexdigest()[:32]
-
-
-def _first_agreeing(verifier: Verifier, texts: list[str], candidates: list[Hit]) -> Hit | None:
-    for hit in candidates:
-        theirs = hit.entry.texts
-        if len(theirs) == len(texts) and not any(map(verifier.refusal, texts, theirs)):
-            return hit
-    return None

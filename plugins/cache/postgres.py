@@ -8,7 +8,7 @@ from typing import Any
 from gateway import PostgresStore
 
 from .config import CacheConfig
-from .storage import BATCH, MOST_MATCHES, Activity, NewEntry
+from .storage import BATCH, MOST_MATCHES, MOST_REFUSALS, Activity, NewEntry
 
 logger = logging.getLogger("promptway")
 
@@ -22,6 +22,12 @@ MIGRATIONS = (
     CREATE TABLE promptway_cache_counts (name text PRIMARY KEY, count bigint);
     INSERT INTO promptway_cache_counts VALUES ('entries', 0), ('size', 0);
     CREATE TABLE promptway_cache_matches (number bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY, body bytea)
+    """,
+)
+# A format of its own, so that a release that knows no refusals can still open the entries.
+REFUSAL_MIGRATIONS = (
+    """
+    CREATE TABLE promptway_cache_refusals (number bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY, body bytea)
     """,
 )
 # Apart from the entries, so that counting a hit does not touch the HNSW index.
@@ -80,6 +86,7 @@ class PostgresEntries:
 
     async def start(self, *, with_vectors: bool) -> None:
         await self._store.use_format("cache", MIGRATIONS)
+        await self._store.use_format("cache-refusals", REFUSAL_MIGRATIONS)
         if with_vectors:
             await self._store.use_format("cache-vectors", VECTOR_MIGRATIONS)
 
@@ -149,16 +156,12 @@ class PostgresEntries:
             add = """INSERT INTO promptway_cache_counts AS held VALUES (%s, %s)
                      ON CONFLICT (name) DO UPDATE SET count = held.count + excluded.count"""
             use = "UPDATE promptway_cache SET hits = hits + %s, used_at = %s WHERE key = %s"
-            note = "INSERT INTO promptway_cache_matches (body) VALUES (%s)"
             async with db.transaction(), db.cursor() as cursor:
                 await _lock_totals(db)
                 await cursor.executemany(add, activity.counts.items())
                 await cursor.executemany(use, [(*counted, key) for key, counted in activity.uses.items()])
-                await cursor.executemany(note, [(each,) for each in activity.matches])
-                newest = "SELECT max(number) FROM promptway_cache_matches"
-                await db.execute(
-                    f"DELETE FROM promptway_cache_matches WHERE number <= ({newest}) - {MOST_MATCHES}"
-                )
+                await _append(cursor, "promptway_cache_matches", activity.matches, MOST_MATCHES)
+                await _append(cursor, "promptway_cache_refusals", activity.refusals, MOST_REFUSALS)
 
         await self._store.run(record)
 
@@ -170,12 +173,15 @@ class PostgresEntries:
         return await self._store.rows(query, (time.time(), count))
 
     async def matches(self, *, clear: bool = False) -> list[bytes]:
+        return await self._recent("promptway_cache_matches", clear)
+
+    async def refusals(self, *, clear: bool = False) -> list[bytes]:
+        return await self._recent("promptway_cache_refusals", clear)
+
+    async def _recent(self, table: str, clear: bool) -> list[bytes]:
         if clear:
-            await self._store.rows("DELETE FROM promptway_cache_matches")
-        return [
-            row[0]
-            for row in await self._store.rows("SELECT body FROM promptway_cache_matches ORDER BY number DESC")
-        ]
+            await self._store.rows(f"DELETE FROM {table}")
+        return [row[0] for row in await self._store.rows(f"SELECT body FROM {table} ORDER BY number DESC")]
 
     async def nearest(self, group: str, vector: Any, count: int) -> list[tuple[str, float]]:
         size = len(vector)
@@ -226,6 +232,13 @@ async def _ensure_index(db: Any, dimensions: int) -> None:
             "Have the tables' owner run: %s",
             " ".join(statement.split()),
         )
+
+
+async def _append(cursor: Any, table: str, bodies: list[bytes], most_kept: int) -> None:
+    if bodies:
+        await cursor.executemany(f"INSERT INTO {table} (body) VALUES (%s)", [(body,) for body in bodies])
+        newest = f"SELECT max(number) FROM {table}"
+        await cursor.execute(f"DELETE FROM {table} WHERE number <= ({newest}) - {most_kept}")
 
 
 async def _lock_totals(db: Any) -> None:

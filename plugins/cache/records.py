@@ -3,19 +3,23 @@
 import asyncio
 import contextlib
 import time
-from collections import Counter
+from collections import Counter, deque
 
 from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import BaseRoute, Route
 
-from gateway import Call, StoreUnavailable, dump_json, load_json
+from gateway import Call, Charge, StoreUnavailable, dump_json, load_json
 
 from .entry import Entry, Hit
-from .storage import BATCH, MOST_MATCHES, Activity, Entries
+from .finder import Lookup
+from .judge_prompt import Ruling
+from .storage import BATCH, MOST_MATCHES, MOST_REFUSALS, Activity, Entries
 
 _COUNTS = ("entries", "size", "exact", "semantic", "miss", "bypass", "tokens_saved")
 _SHADOW_COUNTS = ("exact", "semantic", "tokens_saved")
+_JUDGE_COUNTS = ("calls", "hits", "failures", "tokens")
+_BILLION = 10**9  # money is counted in billionths
 _FLUSH_SECONDS = 0.5
 _SWEEP_SECONDS = 30
 _MOST_USES = 2000  # entries whose use is noted between two flushes
@@ -27,6 +31,7 @@ class Records:
     def __init__(self, entries: Entries) -> None:
         self._entries = entries
         self._activity = Activity()
+        self._refusals: deque[dict[str, object]] = deque(maxlen=MOST_REFUSALS)
 
     def count(self, counts: Counter[str], *, in_place_of: Counter[str]) -> None:
         self._activity.counts.update(counts)
@@ -36,17 +41,28 @@ class Records:
         activity = self._activity
         self.note_use_of_key(hit.key, time.time())
         if texts != hit.entry.texts and len(activity.matches) < MOST_MATCHES:
-            match = {
-                "at": int(time.time()),
-                "request_id": call.id,
-                "kind": hit.kind,
-                "served": not shadow,
-                "similarity": round(hit.similarity, 4),
-                "model": call.model,
-                "asked": _shown(texts),
-                "cached": _shown(hit.entry.texts),
+            match = {"kind": hit.kind, "served": not shadow, "judged": hit.is_judged}
+            activity.matches.append(dump_json(_comparison(call, texts, hit) | match))
+
+    def note_refusal(self, lookup: Lookup, call: Call) -> None:
+        """Of the candidate that went to the judge, or else of the nearest."""
+        refused = lookup.review.for_judge if lookup.ruling else lookup.review.nearest
+        if refused is not None:
+            reasons = {
+                "rule": refused.refusal.name,
+                "reason": str(refused.refusal),
+                "judge": lookup.ruling.value if lookup.ruling else None,
             }
-            activity.matches.append(dump_json(match))
+            self._refusals.append(_comparison(call, lookup.question.texts, refused.candidate) | reasons)
+
+    def count_judging(self, ruling: Ruling, charge: Charge, *, shadow: bool) -> None:
+        """One call to the judge, whether or not it led to a hit."""
+        counts = self._activity.counts
+        counts["judge_calls"] += 1
+        counts["judge_failures"] += ruling not in (Ruling.YES, Ruling.NO)
+        counts["judge_tokens"] += charge.tokens
+        counts["judge_cost"] += charge.cost or 0
+        counts["shadow_tokens_saved" if shadow else "tokens_saved"] -= charge.tokens
 
     def note_use_of_key(self, key: str, used_at: float) -> None:
         uses = self._activity.uses
@@ -55,7 +71,11 @@ class Records:
 
     async def flush(self, *, only_for_eviction: bool = False) -> None:
         """What an outage catches here is lost, and never counted twice."""
-        if self._activity.uses or (self._activity.counts and not only_for_eviction):
+        if not only_for_eviction:  # a call waits for that one
+            self._activity.refusals = [dump_json(refusal) for refusal in self._refusals]
+            self._refusals.clear()
+        has_news = self._activity.counts or self._activity.refusals
+        if self._activity.uses or (has_news and not only_for_eviction):
             activity, self._activity = self._activity, Activity()
             await self._entries.record(activity)
 
@@ -74,6 +94,7 @@ class Records:
             Route("/admin/cache", self._purge, methods=["DELETE"]),
             Route("/admin/cache/entries", self._most_used),
             Route("/admin/cache/matches", self._matches),
+            Route("/admin/cache/refusals", self._recent_refusals),
         ]
 
     async def _statistics(self, request: Request) -> Response:
@@ -81,11 +102,15 @@ class Records:
         counts = await self._entries.statistics()
         shadow = {name: counts.get(f"shadow_{name}", 0) for name in _SHADOW_COUNTS}
         hits = counts.get("exact", 0) + counts.get("semantic", 0)
-        return _json({"hits": hits, **{name: counts.get(name, 0) for name in _COUNTS}, "shadow": shadow})
+        totals = {name: counts.get(name, 0) for name in _COUNTS}
+        judge = {name: counts.get(f"judge_{name}", 0) for name in _JUDGE_COUNTS}
+        cost = counts.get("judge_cost", 0) / _BILLION
+        return _json({"hits": hits, **totals, "shadow": shadow, "judge": {**judge, "cost": cost}})
 
     async def _purge(self, request: Request) -> Response:
         await self.flush()
         await self._entries.matches(clear=True)
+        await self._entries.refusals(clear=True)
         total = deleted = await self._entries.delete_some(_NEVER)
         while deleted == BATCH:
             total += (deleted := await self._entries.delete_some(_NEVER))
@@ -104,6 +129,21 @@ class Records:
     async def _matches(self, request: Request) -> Response:
         await self.flush()
         return _json({"data": [load_json(match) for match in await self._entries.matches()]})
+
+    async def _recent_refusals(self, request: Request) -> Response:
+        await self.flush()
+        return _json({"data": [load_json(refusal) for refusal in await self._entries.refusals()]})
+
+
+def _comparison(call: Call, texts: list[str], candidate: Hit) -> dict[str, object]:
+    return {
+        "at": int(time.time()),
+        "request_id": call.id,
+        "similarity": round(candidate.similarity, 4),
+        "model": call.model,
+        "asked": _shown(texts),
+        "cached": _shown(candidate.entry.texts),
+    }
 
 
 def _shown(texts: list[str]) -> str:

@@ -6,9 +6,9 @@ from typing import Any
 from gateway import RedisStore, dump_json
 
 from .config import CacheConfig
-from .storage import BATCH, MOST_MATCHES, Activity, Embedded, NewEntry
+from .storage import BATCH, MOST_MATCHES, MOST_REFUSALS, Activity, Embedded, NewEntry
 
-_PARTS = ("bodies", "vectors", "log", "expiry", "used", "hits", "counts", "matches")
+_PARTS = ("bodies", "vectors", "log", "expiry", "used", "hits", "counts", "matches", "refusals")
 _NAMES = [f"promptway:{{cache}}:{part}" for part in _PARTS]
 
 _PRELUDE = f"""
@@ -79,8 +79,10 @@ for key, use in pairs(cjson.decode(ARGV[2])) do
   redis.call('ZADD', hits, 'XX', 'INCR', use[1], key)
   redis.call('ZADD', used, 'XX', use[2], key)
 end
-for i = 3, #ARGV do redis.call('LPUSH', matches, ARGV[i]) end
+local last_match = 3 + tonumber(ARGV[3])
+for i = 4, #ARGV do redis.call('LPUSH', i <= last_match and matches or refusals, ARGV[i]) end
 redis.call('LTRIM', matches, 0, {MOST_MATCHES - 1})
+redis.call('LTRIM', refusals, 0, {MOST_REFUSALS - 1})
 """
 
 _STATISTICS = "return {redis.call('ZCARD', used), unpack(redis.call('HGETALL', counts))}"
@@ -91,9 +93,10 @@ for i = 1, #best, 2 do best[i] = redis.call('HGET', bodies, best[i]) end
 return best
 """
 
-_MATCHES = """
-if ARGV[1] == '1' then redis.call('DEL', matches) end
-return redis.call('LRANGE', matches, 0, -1)
+_RECENT = """
+local list = ARGV[1] == 'matches' and matches or refusals
+if ARGV[2] == '1' then redis.call('DEL', list) end
+return redis.call('LRANGE', list, 0, -1)
 """
 
 _VECTORS_AFTER = f"""
@@ -129,7 +132,8 @@ class RedisEntries:
         return int(await self._run(_DELETE_SOME, expiring_before))
 
     async def record(self, activity: Activity) -> None:
-        await self._run(_RECORD, dump_json(activity.counts), dump_json(activity.uses), *activity.matches)
+        counts, uses = dump_json(activity.counts), dump_json(activity.uses)
+        await self._run(_RECORD, counts, uses, len(activity.matches), *activity.matches, *activity.refusals)
 
     async def statistics(self) -> dict[str, int]:
         entries, *flat = await self._run(_STATISTICS)
@@ -142,7 +146,10 @@ class RedisEntries:
         return [(int(hits), body) for body, hits in zip(flat[::2], flat[1::2], strict=True)]
 
     async def matches(self, *, clear: bool = False) -> list[bytes]:
-        return list(await self._run(_MATCHES, int(clear)))
+        return list(await self._run(_RECENT, "matches", int(clear)))
+
+    async def refusals(self, *, clear: bool = False) -> list[bytes]:
+        return list(await self._run(_RECENT, "refusals", int(clear)))
 
     async def vectors_after(self, number: int) -> list[Embedded]:
         found = []

@@ -6,7 +6,7 @@ from sqlite3 import Connection
 from gateway import SqliteStore
 
 from .config import CacheConfig
-from .storage import BATCH, MOST_MATCHES, Activity, Embedded, NewEntry
+from .storage import BATCH, MOST_MATCHES, MOST_REFUSALS, Activity, Embedded, NewEntry
 
 # Bodies have a table of their own, so that counting a hit rewrites a few bytes and not the answer.
 MIGRATIONS = (
@@ -32,6 +32,8 @@ MIGRATIONS = (
     END
     """,
 )
+# A format of its own, so that a release that knows no refusals can still open the entries.
+REFUSAL_MIGRATIONS = ("CREATE TABLE cache_refusals (number INTEGER PRIMARY KEY, body BLOB)",)
 
 _JOINED = "cache_entries JOIN cache_bodies USING (number)"
 _MOST_ON_THE_LOOP = 16  # entries read or written at once. More go to the store's thread.
@@ -43,6 +45,7 @@ class SqliteEntries:
 
     async def start(self, *, with_vectors: bool) -> None:
         await self._store.use_format("cache", MIGRATIONS)
+        await self._store.use_format("cache-refusals", REFUSAL_MIGRATIONS)
 
     async def get(self, keys: list[str]) -> list[bytes | None]:
         def get(db: Connection) -> list[bytes | None]:
@@ -84,12 +87,8 @@ class SqliteEntries:
             db.executemany(add, [(name, count, count) for name, count in activity.counts.items()])
             uses = [(*use, key) for key, use in activity.uses.items()]
             db.executemany("UPDATE cache_entries SET hits = hits + ?, used_at = ? WHERE key = ?", uses)
-            if activity.matches:
-                db.executemany(
-                    "INSERT INTO cache_matches VALUES (NULL, ?)", [(each,) for each in activity.matches]
-                )
-                newest = "SELECT max(number) FROM cache_matches"
-                db.execute(f"DELETE FROM cache_matches WHERE number <= ({newest}) - {MOST_MATCHES}")
+            _append(db, "cache_matches", activity.matches, MOST_MATCHES)
+            _append(db, "cache_refusals", activity.refusals, MOST_REFUSALS)
 
         await self._store.write(record)
 
@@ -102,9 +101,15 @@ class SqliteEntries:
         return await self._store.in_thread(lambda db: db.execute(query, (time.time(), count)).fetchall())
 
     async def matches(self, *, clear: bool = False) -> list[bytes]:
+        return await self._recent("cache_matches", clear)
+
+    async def refusals(self, *, clear: bool = False) -> list[bytes]:
+        return await self._recent("cache_refusals", clear)
+
+    async def _recent(self, table: str, clear: bool) -> list[bytes]:
         if clear:
-            await self._store.write(lambda db: db.execute("DELETE FROM cache_matches"))
-        query = "SELECT body FROM cache_matches ORDER BY number DESC"
+            await self._store.write(lambda db: db.execute(f"DELETE FROM {table}"))
+        query = f"SELECT body FROM {table} ORDER BY number DESC"
         return await self._store.read(lambda db: [row[0] for row in db.execute(query)])
 
     async def vectors_after(self, number: int) -> list[Embedded]:
@@ -128,3 +133,9 @@ def _evict(db: Connection, config: CacheConfig, most: int) -> None:
             break
         oldest = "SELECT number FROM cache_entries ORDER BY used_at LIMIT 1"
         db.execute(f"DELETE FROM cache_entries WHERE number = ({oldest})")
+
+
+def _append(db: Connection, table: str, bodies: list[bytes], most_kept: int) -> None:
+    if bodies:
+        db.executemany(f"INSERT INTO {table} VALUES (NULL, ?)", [(body,) for body in bodies])
+        db.execute(f"DELETE FROM {table} WHERE number <= (SELECT max(number) FROM {table}) - {most_kept}")

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 from .config import CacheConfig
 
 MOST_MATCHES = 200  # recent ones, kept for the operator to judge
+MOST_REFUSALS = 100  # likewise, in a list of their own, since they are many more
 BATCH = 200  # entries deleted or read at a time
 
 
@@ -32,6 +33,7 @@ class Activity:
     counts: Counter[str] = field(default_factory=Counter)
     uses: dict[str, tuple[int, float]] = field(default_factory=dict)  # by key: how often, and when last
     matches: list[bytes] = field(default_factory=list)
+    refusals: list[bytes] = field(default_factory=list)
 
 
 class Entries(Protocol):
@@ -57,6 +59,9 @@ class Entries(Protocol):
         """Hits and bodies."""
 
     async def matches(self, *, clear: bool = False) -> list[bytes]:
+        """Newest first."""
+
+    async def refusals(self, *, clear: bool = False) -> list[bytes]:
         """Newest first."""
 
 

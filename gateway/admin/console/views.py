@@ -41,4 +41,6 @@ async def prompts(source: Source, request: Request) -> Json:
 async def cache(source: Source, request: Request) -> Json:
     statistics = await source.get("cache")
     matches = await source.get("cache/matches") if statistics.ok else statistics
-    return {"counts": statistics.body, "matches": matches, **await recent_usage(source, request)}
+    refusals = await source.get("cache/refusals") if statistics.ok else statistics
+    usage = await recent_usage(source, request)
+    return {"counts": statistics.body, "matches": matches, "refusals": refusals, **usage}
