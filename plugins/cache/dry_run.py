@@ -7,18 +7,19 @@ from gateway import Call, StoreUnavailable
 from .config import CacheConfig
 from .entry import Hit
 from .finder import Finder, Lookup
-from .question import Question
+from .question import Question, question_in
 
 
 async def peek(call: Call, question: Question, finder: Finder, config: CacheConfig) -> Hit | None:
     lookup = Lookup(question, call.payer)
-    hit = None
-    with contextlib.suppress(StoreUnavailable):
-        hit = await finder.exact(lookup)
-        if config.semantic and config.embedder != "local":
-            call.notes.append("not searched by meaning, which would call the embedder")
-        elif hit is None:
-            hit = await finder.similar(lookup)
+    hit = await _find(lookup, finder, config)
+    if hit is None and lookup.review.nearest is None and _stands_for_nobody(call):
+        # Callers without credentials have the scope that has no owner, which is not the operator's.
+        anonymous = await call.compute(question_in, call, "global")
+        lookup = Lookup(anonymous or question, call.payer)
+        hit = await _find(lookup, finder, config)
+    if config.semantic and config.embedder != "local":
+        call.notes.append("not searched by meaning, which would call the embedder")
     if hit is None:
         call.notes += _reasons_for_miss(lookup, config)
     elif config.shadow:
@@ -27,6 +28,21 @@ async def peek(call: Call, question: Question, finder: Finder, config: CacheConf
     else:
         call.body.pop("stream", None)  # so that the answer can be shown whole
     return hit
+
+
+def _stands_for_nobody(call: Call) -> bool:
+    """It is explained with neither a flag nor a caller's credentials."""
+    caller = call.caller
+    return call.is_operator and caller is not None and (caller.id, caller.group) == ("operator", "")
+
+
+async def _find(lookup: Lookup, finder: Finder, config: CacheConfig) -> Hit | None:
+    with contextlib.suppress(StoreUnavailable):
+        hit = await finder.exact(lookup)
+        if hit is None and config.embedder == "local":
+            return await finder.similar(lookup)
+        return hit
+    return None
 
 
 def _reasons_for_miss(lookup: Lookup, config: CacheConfig) -> list[str]:

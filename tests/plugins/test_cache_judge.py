@@ -1,8 +1,10 @@
 """The cache's judge, and the reasons that the cache gives for a miss."""
 
 import json
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
@@ -10,7 +12,7 @@ from gateway import ConfigError, create_app
 from promptway_plugins.cache import judge, records
 from promptway_plugins.cache.judge_prompt import Ruling, request_for, ruling_in
 from support import bearer, completion, user, wait_until
-from support.gateway import config_for, write_yaml
+from support.gateway import config_for, run_command, write_yaml
 
 every_store = pytest.mark.parametrize("store", ["sqlite", "redis", "cluster", "postgres"], indirect=True)
 
@@ -93,6 +95,9 @@ def test_scopes_share_neither_texts_nor_rulings(serve, provider):
     gateway = serve(plugins={"keys": {"flags": {"one": {}, "two": {}}}})
     one, two = (bearer(gateway.new_key(flag)) for flag in ("one", "two"))
     assert second_verdict(gateway, one) == "semantic"
+    for flag in ("", "one", "two"):
+        body = {"model": "m", "messages": [user(ASKED)]}
+        assert ("nearest" in gateway.admin("POST", "explain", body=body, flag=flag).text) is (flag == "one")
     assert verdict(gateway, ASKED, two) == "miss"
     assert provider.order == "aba"
     provider.by_provider(b=lambda turn: turn.say("no"))
@@ -197,7 +202,7 @@ def test_explain_gives_the_rule_and_calls_no_judge(serve, provider):
     gateway.ask("Where is order 48213?")
 
     def explained(text):
-        return gateway.admin("POST", "explain", model="m", messages=[user(text)]).text
+        return gateway.admin("POST", "explain", body={"model": "m", "messages": [user(text)]}).text
 
     assert "would ask the judge b/small about it" in explained(ASKED)
     assert "by the rule number: the numbers differ: " in explained("Where is order 48231?")
@@ -231,3 +236,18 @@ def test_refusals_are_bounded_and_leave_the_matches_alone(serve, store, caplog):
     assert "<b>order" not in page + caplog.text
     gateway.admin("DELETE", "cache")
     assert listed(gateway, "refusals") == []
+
+
+@pytest.mark.parametrize(
+    ("flags", "result"), [((), "| pairs | 100.0 / 0.0 |"), (("--one-cache",), "1 labelled")]
+)
+def test_the_pairs_benchmark_measures_a_judge(provider, tmp_path, flags, result):
+    provider.by_provider(b=lambda turn: turn.say("yes"))
+    config = write_yaml(tmp_path / "gateway.yaml", config_for(provider))
+    pairs = tmp_path / "pairs.tsv"
+    pairs.write_text(f"text_a\ttext_b\tsame\n{CACHED}\t{ASKED}\t1\nIs 7 prime?\tIs 9 prime?\t0\n")
+    words = ("-m", "benchmarks.pairs", pairs, "--judge", "b/small", "--config", config, *flags)
+    done = run_command(*words, cwd=Path(__file__).parents[2], command=sys.executable)
+    assert result in done.stdout, done.stderr
+    assert "1 calls, 0 failures, 1 hits" in done.stderr
+    assert provider.order == "b"
