@@ -55,6 +55,7 @@ class Record:
     adapted: str | None = None  # the fields that were changed to fit that target, as in the header
     saved: Tokens | None = None  # for a cache hit, what its answer once took
     made_for: str | None = None  # for a plugin's own call, the id of the call that needed it
+    reduces_savings: bool = False  # its charge is the price of cache hits
 
     @property
     def flag(self) -> str:

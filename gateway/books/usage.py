@@ -91,6 +91,9 @@ class Usage:
         row[_COLUMN["cost"]] += item.cost or 0
         row[_COLUMN["unpriced_calls"]] += item.cost is None
         row[_COLUMN["estimated_calls"]] += item.is_estimate
+        if record.reduces_savings:
+            row[_COLUMN["saved_tokens"]] -= item.tokens.total
+            row[_COLUMN["saved_cost"]] -= item.cost or 0
 
     def _row_for(self, record: Record, model: str) -> list[int]:
         template = bounded_id(unquote(record.template)) if record.template else ""

@@ -92,7 +92,7 @@ def _cost(row: Json) -> str:
 def _money(amount: float) -> str:
     if not amount:
         return "0"
-    return f"<{_LEAST_SHOWN_COST}" if amount < _LEAST_SHOWN_COST else f"{amount:,.4f}"
+    return f"<{_LEAST_SHOWN_COST}" if 0 < amount < _LEAST_SHOWN_COST else f"{amount:,.4f}"
 
 
 def _width_of_all(columns: list[_Column]) -> int:

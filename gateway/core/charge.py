@@ -1,6 +1,7 @@
 """What a call costs, and who pays. Quotas, usage, logs and metrics all read the same `Charge`."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -63,6 +64,9 @@ class Account(Protocol):
     async def admit(self) -> None:
         """Raises `GatewayError` if the caller may spend nothing now. Once it has passed, it always does."""
 
+    def hold(self, tokens: int, most_cost: int | None) -> AbstractAsyncContextManager[None]:
+        """Keeps room for work beside the call's own, or raises `GatewayError`. `add` its charge inside."""
+
     async def add(self, charge: Charge) -> None:
         """Charges for work that was done beside the call's own attempts."""
 
@@ -74,3 +78,4 @@ class Payer:
     request_id: str
     caller: Caller | None
     account: Account | None
+    reduces_savings: bool = False  # the work is the price of cache hits

@@ -54,6 +54,7 @@ class OwnCalls:
         ending: Ending = "complete" if status < 400 else "failed"
         record = record_of(call, Outcome(ending, status, None, charge), reply, None, began_at)
         record.made_for = payer.request_id if payer else None
+        record.reduces_savings = payer is not None and payer.reduces_savings
         self._books.report(record)
         if payer and payer.account and charge.items:
             await payer.account.add(replace(charge, calls=0))

@@ -1,6 +1,7 @@
 """Asking a model whether two wordings are one question. Anything but a clear yes is a miss."""
 
 import asyncio
+import contextlib
 import hashlib
 import logging
 import time
@@ -8,11 +9,22 @@ from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from gateway import Charge, Context, GatewayError, Payer, Reply, StoreUnavailable, Upstream, dump_json, quoted
+from gateway import (
+    Charge,
+    Context,
+    GatewayError,
+    Payer,
+    Prices,
+    Reply,
+    StoreUnavailable,
+    Upstream,
+    dump_json,
+    quoted,
+)
 
 from .config import CacheConfig
 from .entry import Entry
-from .judge_prompt import HINTS, Ruling, request_for, ruling_in
+from .judge_prompt import HINTS, MOST_OUTPUT_TOKENS, Ruling, request_for, ruling_in
 
 logger = logging.getLogger("promptway")
 
@@ -43,6 +55,9 @@ class _Receipt:
     async def admit(self) -> None:
         """The caller's own account has been asked already."""
 
+    def hold(self, tokens: int, most_cost: int | None) -> contextlib.nullcontext[None]:
+        return contextlib.nullcontext()
+
     async def add(self, charge: Charge) -> None:
         self.charge = charge
 
@@ -51,9 +66,10 @@ OnCall = Callable[[Ruling, Charge], None]
 
 
 class Judge:
-    def __init__(self, upstream: Upstream, state: _State, on_call: OnCall) -> None:
+    def __init__(self, upstream: Upstream, prices: Prices, state: _State, on_call: OnCall) -> None:
         self.target = upstream.target
         self._upstream = upstream
+        self._prices = prices
         self._state = state
         self._on_call = on_call
 
@@ -82,22 +98,28 @@ class Judge:
             return Ruling.BUSY
         state.calls_under_way += 1
         try:
-            return await self._ask_and_charge(request_for(asked, cached), payer)
+            return await self._ask_within_limits(request_for(asked, cached), payer)
         finally:
             state.calls_under_way -= 1
+
+    async def _ask_within_limits(self, request: dict[str, object], payer: Payer) -> Ruling:
+        if payer.account is None:
+            return await self._ask_and_charge(request, payer)
+        most_read = len(dump_json(request))  # a token has at least one byte
+        cost = await self._prices.most_cost(self.target, most_read, MOST_OUTPUT_TOKENS, request)
+        try:
+            async with payer.account.hold(most_read + MOST_OUTPUT_TOKENS, cost):
+                return await self._ask_and_charge(request, payer)
+        except (GatewayError, StoreUnavailable):
+            return Ruling.UNAFFORDABLE
 
     async def _ask_and_charge(self, request: dict[str, object], payer: Payer) -> Ruling:
         """The account is dealt with outside the deadline, which must not cut a charge short."""
         account = payer.account
-        try:
-            if account is not None:
-                await account.admit()
-        except (GatewayError, StoreUnavailable):
-            return Ruling.UNAFFORDABLE
         receipt = _Receipt()
         ruling = Ruling.FAILED
         try:
-            ruling = await self._ask(request, replace(payer, account=receipt))
+            ruling = await self._ask(request, replace(payer, account=receipt, reduces_savings=True))
         finally:
             self._on_call(ruling, receipt.charge)
             if account is not None and receipt.charge.items:
@@ -158,7 +180,7 @@ def judge_for(config: CacheConfig, context: Context, on_call: OnCall) -> Judge |
             f"there is no provider {quoted(provider)}. Add it under `providers`, or write provider/model "
             f"with one that is there, such as {quoted(upstream.target.provider)}."
         )
-    return Judge(upstream, context.keep(("judge", upstream.identity), _State), on_call)
+    return Judge(upstream, context.prices, context.keep(("judge", upstream.identity), _State), on_call)
 
 
 def _is_untranslatable(reply: Reply) -> bool:

@@ -1,6 +1,7 @@
 """Embeddings from a configured provider."""
 
 import asyncio
+import contextlib
 import logging
 import time
 from collections.abc import Sequence
@@ -27,6 +28,9 @@ class _DeferredAccount:
 
     async def admit(self) -> None:
         pass
+
+    def hold(self, tokens: int, most_cost: int | None) -> contextlib.nullcontext[None]:
+        return contextlib.nullcontext()
 
     async def add(self, charge: Charge) -> None:
         self.charges.append(charge)

@@ -1,6 +1,8 @@
 """One call's account with its flag and key: a hold before it spends, and a charge once it has."""
 
+import contextlib
 import secrets
+from collections.abc import AsyncIterator
 from dataclasses import replace
 
 from gateway import Call, Charge, GatewayError, Outcome, StoreUnavailable
@@ -47,6 +49,24 @@ class Tab:
         """For a call under a budget, once its prompt is complete."""
         if self._hold is None:
             await self._admit(quote)
+
+    @contextlib.asynccontextmanager
+    async def hold(self, tokens: int, most_cost: int | None) -> AsyncIterator[None]:
+        """A hold of its own, which must fit beside the call's."""
+        quote = NO_QUOTE
+        if holder := self._allowance.budget_holder:
+            if most_cost is None:
+                raise GatewayError(403, f"{holder} has a budget, and this work has no price.")
+            quote = Quote(most_cost, is_bounded=True)
+        key = self.key
+        hold = Hold(key.flag, f"extra_{secrets.token_hex(12)}", key.id, tokens, quote, key.limits.is_metered)
+        is_admitted, balances = await self._meter.reserve(hold, self.flag, key)
+        if not is_admitted:
+            raise self._allowance.refusal(balances, quote.needed)
+        try:
+            yield
+        finally:
+            await self._meter.settle(hold, key, Spent())
 
     async def add(self, charge: Charge) -> None:
         spent = _spent(charge)

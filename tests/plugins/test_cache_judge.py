@@ -47,14 +47,18 @@ def listed(gateway, name):
     return gateway.admin("GET", f"cache/{name}").json()["data"]
 
 
-def test_a_yes_is_a_hit_that_is_remembered_and_costs_its_tokens(serve, provider):
-    gateway = serve({"prices": {"small": {"input": 1_000_000, "output": 1_000_000}}})
+@pytest.mark.parametrize("store", ["sqlite", "redis"], indirect=True)
+def test_a_yes_is_a_hit_that_is_remembered_and_costs_its_tokens(serve, provider, store):
+    gateway = serve({"store": store.url, "prices": {"small": {"input": 1_000_000, "output": 1_000_000}}})
     assert [second_verdict(gateway), verdict(gateway, stream=True)] == ["semantic", "semantic"]
     assert provider.order == "ab"
     assert json.loads(provider.last.json["messages"][1]["content"]) == {"first": [CACHED], "second": [ASKED]}
     counts = gateway.admin("GET", "cache").json()
     assert counts["judge"] == {"calls": 1, "hits": 2, "failures": 0, "tokens": 10, "cost": 10}
     assert counts["tokens_saved"] == 20 - 10
+    rows = gateway.admin("GET", "usage").json()["data"]
+    assert [sum(row[name] or 0 for row in rows) for name in ("saved_tokens", "saved_cost")] == [10, -10]
+    assert "-10.00" in gateway.http.get("/admin", headers=bearer("root")).text
     assert listed(gateway, "matches")[0]["judged"]
     assert "Judge said yes" in gateway.admin("GET", "console/cache").text
 
@@ -104,12 +108,32 @@ def test_scopes_share_neither_texts_nor_rulings(serve, provider):
     assert verdict(gateway, CACHED, two) == "miss"
 
 
-def test_the_caller_pays_and_one_without_quota_reaches_no_judge(serve, provider):
-    gateway = serve(plugins={"keys": {"flags": {"one": {"token_quota": 20}}}})
+def test_the_caller_pays_for_the_judge(serve, provider):
+    gateway = serve(plugins={"keys": {"flags": {"one": {"token_quota": 100}}}})
     gateway.use_key(gateway.new_key("one"))
     assert second_verdict(gateway) == "semantic"
-    assert gateway.ask("Roughly how many days will my shipping to Canada take?").status_code == 429
+    assert gateway.admin("GET", "quotas").json()["data"][0]["tokens"]["used"] == 20
     assert provider.order == "ab"
+
+
+@pytest.mark.parametrize("store", ["sqlite", "redis"], indirect=True)
+@pytest.mark.parametrize(
+    ("limits", "model", "expected"),
+    [
+        ({"budget": 2000}, "small", "semantic"),
+        ({"budget": 1000}, "small", "miss"),
+        ({"budget": 2000}, "unpriced", "miss"),
+        ({"quota": 2}, "small", "miss"),
+        ({"quota": 3}, "small", "semantic"),
+    ],
+)
+def test_the_judge_must_fit_in_the_callers_limits(serve, provider, store, limits, model, expected):
+    prices = {"small": {"input": 0, "output": 1_000_000}, "m": {"input": 0, "output": 0}}
+    top = {"prices": prices, "store": store.url}
+    gateway = serve(top, {"keys": {"flags": {"one": limits}}}, judge=f"b/{model}")
+    gateway.use_key(gateway.new_key("one"))
+    assert second_verdict(gateway) == expected
+    assert provider.order == ("ab" if expected == "semantic" else "aa")
 
 
 def test_a_failure_is_not_remembered_and_several_rest_the_judge(serve, provider, caplog):

@@ -24,13 +24,13 @@ class Chart(NamedTuple):
 
 
 def bar_chart(labels: Sequence[str], values: Sequence[float], spell: Callable[[float], str]) -> Chart:
-    top = 2 * _step(max(values) / 2, is_whole=all(isinstance(value, int) for value in values))
+    top = 2 * _step(max(*values, 0) / 2, is_whole=all(isinstance(value, int) for value in values))
     slot, every = 100 / len(values), math.ceil(len(values) / _LABELS)
     bars = [
         Bar(
             x=round(index * slot, 3),
             # A little must not look like nothing.
-            height=round(max(100 * value / top, 1), 2) if value else 0,
+            height=round(max(100 * value / top, 1), 2) if value > 0 else 0,
             label=label if index % every == every // 2 else "",
             hint=f"{label}: {spell(value)}",
         )

@@ -15,6 +15,8 @@ def whole(number: float) -> str:
 
 
 def short(number: float) -> str:
+    if number < 0:
+        return f"-{short(-number)}"
     for size, suffix in ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k")):
         if number >= size * 0.9995:
             return f"{number / size:.3g}{suffix}"
@@ -22,6 +24,8 @@ def short(number: float) -> str:
 
 
 def money(amount: float, currency: str = "") -> str:
+    if amount < 0:  # savings, where a judge has cost more
+        return f"-{money(-amount, currency)}"
     if 0 < amount < 0.000001:
         number = "<0.000001"
     elif 0 < amount < 1:
