@@ -118,7 +118,7 @@ class ProviderFace:
         """If not, the gateway cuts the answer at the chat's `stop` itself."""
         return True
 
-    def can_stream(self, request: Json) -> bool:
+    def can_stream(self, request: Json, fit: Fit) -> bool:
         """If not, the answer is asked for whole, and the gateway makes a stream of it."""
         return True
 

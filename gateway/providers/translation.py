@@ -95,7 +95,7 @@ class Translation:
         self._fit = Fit(self._profile, self._fit.may_adapt, self._fit.callers_own)
         self._stops = []
         self._model = body.get("model")
-        self._asks_for_stream = self._call.stream and self._provider.provider.can_stream(body)
+        self._asks_for_stream = self._call.stream and self._provider.provider.can_stream(body, self._fit)
         if payload.borrowed_from is not None and payload.borrowed_from is not self._provider:
             body = payload.borrowed_from.client.plain_chat(body, self._fit)
         if self._in_chain is not None:

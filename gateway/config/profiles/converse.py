@@ -19,6 +19,7 @@ class ConverseRules(Settings):
     has_stop_sequences: bool = True
     has_json_schema: bool = True
     can_name_a_tool: bool = True  # in `toolChoice`
+    streams_tools: bool = True
     cache: Literal["5m", "1h"] | None = None  # the longest life of a cache point
     # The blocks that a tool's result may hold, and those that may share a turn with one.
     inside_results: list[_Block] = Field(default=["text"])

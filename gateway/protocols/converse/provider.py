@@ -12,7 +12,6 @@ from ..wire.shapes import WRONG_SHAPE
 from ..wire.stream import Batches
 from .answers import billing_of, chat_answer, chat_usage
 from .carried import without_sealed_reasoning
-from .families import streams_tools
 from .options import without_own_options
 from .request import converse_request
 
@@ -38,8 +37,8 @@ class ConverseProvider(ProviderFace):
             return replace(profile, takes_reasoning_back=False)
         return profile
 
-    def can_stream(self, request: Json) -> bool:
-        return not request.get("tools") or streams_tools(str(request.get("model")))
+    def can_stream(self, request: Json, fit: Fit) -> bool:
+        return not request.get("tools") or fit.rules.converse.streams_tools
 
     def billing_of(self, answer: Json) -> Billing:
         return billing_of(answer)

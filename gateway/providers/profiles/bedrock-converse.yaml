@@ -52,6 +52,9 @@
     takes_reasoning_back: false
     has_json_schema: false
     can_name_a_tool: false
+    # https://github.com/n8n-io/n8n/issues/14206 for Llama, and langchain-aws's bedrock_converse.py for the rest.
+    # By that table Command R and Jamba 1.5 could stream them.
+    streams_tools: false
     beside_results: []
   source: *findings
 
