@@ -348,3 +348,40 @@ def test_what_is_mended_or_only_asked_for_in_words_is_named(sent):
     sent(response_format={"type": "json_object"}, adapted={"response_format"})
     sent(model=NOVA, tools=TOOLS, tool_choice="none", adapted={"tool_choice"})
     sent(user("hi"), calling("t1"), result("t1"), tools=TOOLS, adapted=set())
+
+
+WITH_A_MAP = {
+    "type": "object",
+    "properties": {"labels": {"type": "object", "additionalProperties": {"type": "string"}}},
+}
+
+
+def json_schema(schema, **more):
+    return {"type": "json_schema", "json_schema": {"name": "out", "schema": schema, **more}}
+
+
+@pytest.mark.parametrize("model", [NOVA, "us.anthropic.claude-3-7-sonnet-20250219-v1:0"])
+@pytest.mark.parametrize("strict", [False, True])
+def test_a_schema_that_is_sent_as_a_tool_may_have_free_keys(sent, model, strict):
+    body = sent(model=model, response_format=json_schema(WITH_A_MAP, strict=strict), adapted=set())
+    assert body["toolConfig"]["tools"][0]["toolSpec"]["inputSchema"]["json"] == WITH_A_MAP
+
+
+def test_only_output_config_needs_closed_objects(gateway, sent):
+    wanted = json_schema(WITH_A_MAP)
+    assert "labels" in sent(model=LLAMA, response_format=wanted)["system"][0]["text"]
+    assert gateway.ask(model=GPT_OSS, response_format=wanted).json()["error"]["code"] == "untranslatable"
+
+
+def test_nova_gets_no_reference_in_the_answers_schema(sent):
+    schema = {"type": "object", "properties": {"a": {"$ref": "#/$defs/a"}}, "$defs": {"a": SCHEMA}}
+    [tool] = sent(model=NOVA, response_format=json_schema(schema))["toolConfig"]["tools"]
+    assert tool["toolSpec"]["inputSchema"]["json"] == {"type": "object", "properties": {"a": SCHEMA}}
+
+
+def test_a_profile_says_whether_a_model_streams_tools(start, provider):
+    provider.script = answering(answer({"text": "hello"}))
+    profiles = [{"models": "*nova*", "converse": {"streams_tools": False}}]
+    gateway = start(**bedrock_and_openai(provider), profiles=profiles)
+    assert text_of(gateway.chat(model=NOVA, tools=TOOLS, stream=True)) == "hello"
+    assert provider.last.path.endswith("/converse")

@@ -7,6 +7,24 @@
     - botocore's service model for bedrock-runtime
     - https://github.com/pydantic/pydantic-ai/blob/main/pydantic_ai_slim/pydantic_ai/providers/bedrock.py
 
+# What `outputConfig` and strict tools take. It is lifted below for the models that have neither.
+- protocols: converse
+  except_models: "*claude*"
+  schemas:
+    response_format: &structured
+      closed_objects: true
+      keywords:
+        minimum: false
+        maximum: false
+        exclusiveMinimum: false
+        exclusiveMaximum: false
+        multipleOf: false
+        maxItems: false
+        contains: false
+        minItems: [0, 1]
+    strict: *structured
+  source: *findings
+
 # Models with open weights
 
 - &open_weights_entry
@@ -40,6 +58,7 @@
     takes_reasoning_back: false
     has_stop_sequences: false
     has_json_schema: false
+  schemas: &any_schema {response_format: null, strict: null}
   source: *findings
 
 # Llama, Cohere and the other early models
@@ -56,12 +75,14 @@
     # By that table Command R and Jamba 1.5 could stream them.
     streams_tools: false
     beside_results: []
+  schemas: *any_schema
   source: *findings
 
 # That Llama refuses stop sequences in Converse is unconfirmed. The gateway cuts the answer either way.
 - protocols: converse
   models: ["*meta.llama*", "*devstral*", "*palmyra-vision*"]
   converse: {<<: *early, has_stop_sequences: false}
+  schemas: *any_schema
   source: *findings
 
 # Nova
@@ -75,6 +96,7 @@
     cache: 5m
     inside_results: [text, image]
     beside_results: [text, image, document, video]
+  schemas: *any_schema
   source: *findings
 
 # Claude
@@ -95,7 +117,13 @@
   source: *findings
 
 - protocols: converse
-  models: ["*claude-sonnet-4-[56]*", "*claude-haiku-4-5*", "*claude-opus-4-[56]*"]
+  models: &claudes_with_schemas ["*claude-sonnet-4-[56]*", "*claude-haiku-4-5*", "*claude-opus-4-[56]*"]
   converse: {has_json_schema: true}
   tools: {can_be_strict: true}
+  source: *findings
+
+- protocols: converse
+  models: "*claude*"
+  except_models: *claudes_with_schemas
+  schemas: *any_schema
   source: *findings

@@ -20,23 +20,6 @@
   messages: {unpaired_tool_calls: false}
   source: https://github.com/strands-agents/harness-sdk/issues/1435
 
-- protocols: converse
-  except_models: "*claude*"
-  schemas:
-    response_format: &structured
-      closed_objects: true
-      keywords:
-        minimum: false
-        maximum: false
-        exclusiveMinimum: false
-        exclusiveMaximum: false
-        multipleOf: false
-        maxItems: false
-        contains: false
-        minItems: [0, 1]
-    strict: *structured
-  source: &findings https://github.com/pydantic/pydantic-ai/blob/main/pydantic_ai_slim/pydantic_ai/providers/bedrock.py
-
 # Claude
 
 - protocols: converse
@@ -44,7 +27,7 @@
   tools:
     call_ids: {punctuation: "_-"} # Bedrock passes an id on, and Claude takes fewer characters
   json_output: {best: json_schema} # where Bedrock has no schema for it, a forced tool stands in
-  source: *findings
+  source: &findings https://github.com/pydantic/pydantic-ai/blob/main/pydantic_ai_slim/pydantic_ai/providers/bedrock.py
 
 - protocols: converse
   models: "*claude-3-5-sonnet-20240620*"
@@ -57,6 +40,7 @@
   models: "*amazon.nova*"
   schemas:
     tools: {inline_refs: true}
+    response_format: {inline_refs: true} # it is sent as a tool
   source: https://github.com/pydantic/pydantic-ai/blob/main/pydantic_ai_slim/pydantic_ai/profiles/amazon.py
 
 - protocols: converse
