@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 
-from ..basics.jsonio import Json
 from ..config.profiles import Rules
 from .wire.shapes import Untranslatable
 
@@ -53,11 +52,3 @@ class Fit:
         """Notes a change that leaves the question as it is, such as to another vendor's ids."""
         if name not in self.adapted and len(self.adapted) < _MOST_NAMES:
             self.adapted.append(name)
-
-    def without(self, body: Json, *names: str) -> Json:
-        """`body` less these hints, but for the caller's own. The same object if nothing is dropped."""
-        dropped = [name for name in names if name in body and self.may_change(name)]
-        for name in dropped:
-            if body[name] is not None:
-                self.adapt(name)
-        return {name: value for name, value in body.items() if name not in dropped} if dropped else body

@@ -1,5 +1,6 @@
 """Putting definitions in the place of `$ref`, for a target that follows none."""
 
+import itertools
 from typing import Any
 from urllib.parse import unquote
 
@@ -7,10 +8,11 @@ from ...basics import jsonio
 from ...basics.errors import quoted
 from ...basics.jsonio import Json
 from ...protocols.wire.shapes import Untranslatable
-from .schema_tree import DEFINITIONS, check_depth, intersection, with_children
+from .schema_tree import DEFINITIONS, check_depth, every_schema, intersection, with_children
 
 MAX_INLINED_BYTES = 2**20  # for one field of a request: definitions that use each other grow exponentially
 _UNROLLED = 2  # how often a definition may stand inside itself
+_OF_ONE_PLACE = ("$id", "$anchor", "$schema", *DEFINITIONS)
 
 
 class Inliner:
@@ -21,6 +23,32 @@ class Inliner:
     def inline(self, root: Json) -> Json:
         """Raises `Untranslatable`."""
         return self._inline(root, root, (), 0)
+
+    def copy_of(self, ref: Any, root: Json) -> Json | None:
+        """What `ref` stands for, to be put in a second place. Raises `Untranslatable`."""
+        definition = definition_of(ref, root)
+        if definition is None:
+            return None
+        self._spend(definition)
+        return {key: value for key, value in definition.items() if key not in _OF_ONE_PLACE}
+
+    def with_definitions_for(self, refs: list[str], root: Json) -> Json:
+        """Each of `refs` leads to a new entry of `$defs` instead. Raises `Untranslatable`."""
+        definitions = dict(root.get("$defs") or {})
+        candidates = (f"part{number}" for number in itertools.count(1))
+        new_refs = {}
+        for ref in refs:
+            name = next(each for each in candidates if each not in definitions)
+            definitions[name] = self.copy_of(ref, root)
+            new_refs[ref] = f"#/$defs/{name}"
+
+        def redirected(schema: Json) -> Json:
+            schema = with_children(schema, redirected)
+            if isinstance(schema.get("$ref"), str):
+                schema["$ref"] = new_refs.get(schema["$ref"], schema["$ref"])
+            return schema
+
+        return redirected({**root, "$defs": definitions})
 
     def _inline(self, schema: Json, root: Json, open_refs: tuple[str, ...], depth: int) -> Json:
         check_depth(depth, self._field)
@@ -59,6 +87,13 @@ def definition_of(ref: Any, root: Json) -> Json | None:
     if found is True:  # the schema that allows anything
         return {}
     return found if isinstance(found, dict) else None
+
+
+def refs_broken_in(fitted: Json, given: Json) -> list[str]:
+    """Those that lead somewhere in `given`, through a keyword that `fitted` has renamed or merged away."""
+    refs = {schema["$ref"] for schema in every_schema(fitted) if isinstance(schema.get("$ref"), str)}
+    dangling = [ref for ref in sorted(refs) if definition_of(ref, fitted) is None]
+    return [ref for ref in dangling if definition_of(ref, given) is not None]
 
 
 def _any_value_like(definition: Json) -> Json:

@@ -1,14 +1,22 @@
 """Rewriting one JSON Schema in the subset that a target takes."""
 
-import functools
 from typing import Any
 
 from ...basics import jsonio
 from ...basics.jsonio import Json, objects_in
 from ...config.profiles.conversation import SchemaSubset
 from ...protocols.wire.shapes import Untranslatable
-from .schema_refs import Inliner
-from .schema_tree import UNIONS, check_depth, every_schema, has_type, intersection, with_children
+from .schema_parts import PartMerger
+from .schema_refs import Inliner, refs_broken_in
+from .schema_tree import (
+    UNIONS,
+    check_depth,
+    conditions_in,
+    every_schema,
+    has_type,
+    intersection,
+    with_children,
+)
 
 # They tell a model nothing, so they are not worth a place in the description.
 _UNSPOKEN = ("$schema", "$id", "$anchor", "$comment", "$defs", "definitions", "title", "discriminator")
@@ -20,10 +28,19 @@ _KEYWORDS_OF_TYPE = {
 
 def in_subset(schema: Json, subset: SchemaSubset, inliner: Inliner, field: str) -> Json:
     """Raises `Untranslatable`."""
+    fitted = _fitted_root(schema, subset, inliner, field)
+    if broken := refs_broken_in(fitted, schema):
+        return _fitted_root(inliner.with_definitions_for(broken, schema), subset, inliner, field)
+    return fitted
+
+
+def _fitted_root(schema: Json, subset: SchemaSubset, inliner: Inliner, field: str) -> Json:
     if subset.inline_refs:
         schema = inliner.inline(schema)
     if not subset.root_unions and not schema.keys().isdisjoint(UNIONS):
         schema = _as_one_object(inliner.inline(schema) if _unites_refs(schema) else schema)
+    if subset.closed_objects:
+        schema = PartMerger(schema, inliner, field).merged(schema)
     return _fitted(schema, subset, field, 0)
 
 
@@ -39,14 +56,18 @@ def can_be_strict(root: Json, subset: SchemaSubset) -> bool:
     return True
 
 
-def _fitted(schema: Json, subset: SchemaSubset, field: str, depth: int) -> Json:
+def _fitted(schema: Json, subset: SchemaSubset, field: str, depth: int, *, may_close: bool = True) -> Json:
     check_depth(depth, field)
     schema = _with_refused_keywords_described(_with_equivalents(schema, subset), subset)
-    schema = with_children(schema, lambda child: _fitted(child, subset, field, depth + 1))
+    # A closed condition would forbid every property that it does not name.
+    conditions = set(map(id, conditions_in(schema)))
+    schema = with_children(
+        schema, lambda child: _fitted(child, subset, field, depth + 1, may_close=id(child) not in conditions)
+    )
     if not subset.ref_siblings and depth and "$ref" in schema and len(schema) > 1 and "anyOf" not in schema:
         schema["anyOf"] = [{"$ref": schema.pop("$ref")}]
     if has_type(schema, "object") or "properties" in schema:
-        if subset.closed_objects:
+        if subset.closed_objects and may_close:
             if _is_a_map(schema, is_root=depth == 0):
                 raise Untranslatable("A schema of an object whose keys are free", field)
             schema["additionalProperties"] = False
@@ -71,29 +92,12 @@ def _with_equivalents(schema: Json, subset: SchemaSubset) -> Json:
     schema = dict(schema)
     if "oneOf" in schema and "anyOf" not in schema and not _takes(subset, "oneOf"):
         schema["anyOf"] = schema.pop("oneOf")
-    if _must_merge_parts(schema, subset):
-        schema = _merged_parts(schema)
+    if len(objects_in(schema.get("allOf"))) == 1 == len(schema["allOf"]) and not _takes(subset, "allOf"):
+        [only_part] = schema.pop("allOf")
+        schema = intersection(only_part, schema)
     if "const" in schema and not _takes(subset, "const") and _takes(subset, "enum"):
         schema["enum"] = [schema.pop("const")]
     return schema
-
-
-def _must_merge_parts(schema: Json, subset: SchemaSubset) -> bool:
-    parts = objects_in(schema.get("allOf"))
-    if not parts or len(parts) != len(schema["allOf"]):
-        return False
-    if len(parts) == 1:
-        return not _takes(subset, "allOf")
-    # Closed one by one, each part would forbid the properties of the others.
-    return subset.closed_objects and all("properties" in part and "$ref" not in part for part in parts)
-
-
-def _merged_parts(schema: Json) -> Json:
-    """In halves, so that many parts do not take quadratic time."""
-    parts = [*schema["allOf"], {key: value for key, value in schema.items() if key != "allOf"}]
-    while len(parts) > 1:
-        parts = [functools.reduce(intersection, parts[at : at + 2]) for at in range(0, len(parts), 2)]
-    return dict(parts[0])
 
 
 def _with_refused_keywords_described(schema: Json, subset: SchemaSubset) -> Json:

@@ -9,7 +9,8 @@ from ...protocols.wire.shapes import Untranslatable
 MAX_SCHEMA_DEPTH = 128  # a request's JSON may nest twice as deep, and each property takes two levels
 DEFINITIONS = ("$defs", "definitions")
 UNIONS = ("anyOf", "oneOf", "allOf")
-_BY_NAME = frozenset(("properties", "patternProperties", "dependentSchemas", *DEFINITIONS))
+_DEPENDENCIES = ("dependentSchemas", "dependencies")  # the second is draft 7's, and may hold lists of names
+_BY_NAME = frozenset(("properties", "patternProperties", *_DEPENDENCIES, *DEFINITIONS))
 _ONE_OR_LIST = frozenset(
     (
         *UNIONS,
@@ -48,11 +49,24 @@ def every_schema(root: Json) -> Iterator[Json]:
                 waiting += value if isinstance(value, list) else [value]
 
 
+def conditions_in(schema: Json) -> list[Any]:
+    """The schemas directly inside that test the same value as `schema`, and name only some properties."""
+    found = [schema[keyword] for keyword in ("not", "if", "then", "else") if keyword in schema]
+    for keyword in _DEPENDENCIES:
+        if isinstance(schema.get(keyword), dict):
+            found += schema[keyword].values()
+    return found
+
+
 def intersection(first: Json, second: Json) -> Json:
     """One schema with the properties of both. In any other keyword the second wins."""
     both = {**first, **second}
     if "properties" in first and "properties" in second:
         both["properties"] = {**first["properties"], **second["properties"]}
+        for name, later in second["properties"].items():
+            earlier = first["properties"].get(name)
+            if isinstance(earlier, dict) and isinstance(later, dict):
+                both["properties"][name] = intersection(earlier, later)
     if "required" in first and "required" in second:
         both["required"] = list(dict.fromkeys([*first["required"], *second["required"]]))
     return both

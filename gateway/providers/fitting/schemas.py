@@ -54,6 +54,7 @@ class _Fitter:
         self._subset = subset
         self._strict_subset = strict_subset
         self._inliner = Inliner(field)
+        self._trial_inliner = Inliner(field)  # so that comparing uses up none of the request's allowance
         self._fit = fit
         self.has_changed = False
 
@@ -81,6 +82,6 @@ class _Fitter:
     def _is_harmless(self, given: Json, fitted: Json) -> bool:
         for subset in _HARMLESS:
             with suppress(Untranslatable):  # it has an object that cannot be closed, and so was not
-                if fitted == in_subset(given, subset, self._inliner, self._field):
+                if fitted == in_subset(given, subset, self._trial_inliner, self._field):
                     return True
         return False

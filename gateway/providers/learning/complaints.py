@@ -19,6 +19,7 @@ _NAMES = (
     # One vendor's own, which a caller wrote for its first choice.
     *("enable_thinking", "thinking_budget", "chat_template_kwargs", "include_reasoning", "reasoning_format"),
     *("top_a", "typical_p", "repeat_penalty", "random_seed", "keep_alive", "cache_control"),
+    "extra_body",
 )
 _SPELLINGS = {
     "max_tokens": r"max_?(?:completion_?|output_?|new_?)?tokens",

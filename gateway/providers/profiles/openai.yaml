@@ -6,6 +6,7 @@
   fields:
     service_tier: {one_of: [auto, default, flex, scale, priority, fast]}
     safety_identifier: {max_length: 128}
+    extra_body: drop
 
 # The rest go by OpenAI's own names for its models. Routers put `openai/` before them, and fit for themselves.
 - models: [gpt-3.5*, gpt-4*, gpt-5*, chatgpt-*, o1, o1-*, o3, o3-*, o4-*]
@@ -17,6 +18,7 @@
   json_output: {needs_mention: true}
   fields:
     top_k: drop
+    extra_body: drop # where Google's chat endpoint takes its own options
     stop: {max_length: 4}
 
 - &stream_options

@@ -240,3 +240,68 @@ def test_a_reference_keeps_its_properties_beside_those_that_extend_it():
     schema = {"$ref": "#/$defs/age", "properties": {"note": {"$ref": "#/$defs/any"}}}
     fitted = schema_for({"inline_refs": True}, {**schema, "$defs": {"age": AGE, "any": True}})
     assert fitted["properties"] == {**AGE["properties"], "note": {}}
+
+
+CLOSED = {"closed_objects": True}
+NAME = {"type": "object", "properties": {"name": {"type": "string"}}}
+
+
+def ref(name):
+    return {"$ref": f"#/$defs/{name}"}
+
+
+@pytest.mark.parametrize(
+    "person",
+    [
+        {"allOf": [ref("age"), ref("name")]},
+        {"allOf": [{"allOf": [ref("age")]}, NAME, {"type": "object"}]},
+        {"allOf": [ref("age")], **NAME},
+        {**ref("age"), **NAME},
+    ],
+)
+def test_parts_that_are_references_are_closed_together(person):
+    properties = {"person": person, "next": {"$ref": "#"}}
+    fitted = schema_for(CLOSED, {"properties": properties, "$defs": {"age": AGE, "name": NAME}})
+    whole = {**AGE, "properties": AGE["properties"] | NAME["properties"], "additionalProperties": False}
+    assert fitted["properties"] == {"person": whole, "next": {"$ref": "#"}}
+
+
+def test_a_property_that_two_parts_name_keeps_the_rules_of_both():
+    fitted = schema_for(CLOSED, {"allOf": [AGE, {"properties": {"age": {"maximum": 9}}}]})
+    assert fitted["properties"] == {"age": {"type": "integer", "minimum": 0, "maximum": 9}}
+
+
+def test_parts_that_never_end_are_untranslatable():
+    doubling = {str(level): {"allOf": [ref(level + 1)] * 2} for level in range(60)} | {"60": AGE}
+    for definitions in (doubling, {"0": {"allOf": [ref(0), AGE]}}):
+        with pytest.raises(Untranslatable):
+            schema_for(CLOSED, {"allOf": [ref(0), NAME], "$defs": definitions})
+
+
+def test_a_reference_through_a_renamed_keyword_still_leads_somewhere():
+    properties = {"a": {"oneOf": [AGE, NAME]}, "b": {"$ref": "#/properties/a/oneOf/1"}, "c": ref("part1")}
+    fitted = schema_for({"keywords": {"oneOf": False}}, {"properties": properties, "$defs": {"part1": AGE}})
+    assert fitted["properties"] == {"a": {"anyOf": [AGE, NAME]}, "b": ref("part2"), "c": ref("part1")}
+    assert fitted["$defs"] == {"part1": AGE, "part2": NAME}
+
+
+def test_dependencies_are_fitted_and_stay_open():
+    schema = {**NAME, "dependencies": {"name": ref("age"), "age": ["name"]}, "$defs": {"age": AGE}}
+    fitted = schema_for({**CLOSED, "inline_refs": True}, schema)
+    assert fitted == {**NAME, "dependencies": {"name": AGE, "age": ["name"]}, "additionalProperties": False}
+
+
+@pytest.mark.parametrize(("target", "requests"), [("p/gpt-4o", 1), ("p/unknown", 2)])
+def test_googles_options_do_not_stop_a_backup(serve, provider, target, requests):
+    words = "Unrecognized request argument supplied: extra_body"
+    gateway = serve(target, lambda body: "extra_body" in body, words, protocols=["chat"])
+    reply = gateway.ask(model="backup", extra_body={"google": {"cached_content": "c"}})
+    assert (reply.status_code, reply.headers["x-gateway-adapted"]) == (200, "extra_body")
+    assert sum(turn.provider == "p" for turn in provider.turns) == requests
+
+
+def test_ollama_is_known_by_any_part_of_its_name(serve, provider):
+    gateway = serve("my-ollama/llama3", lambda body: False, "", protocols=["chat"])
+    messages = [user("hi"), {"role": "assistant", "content": None}, user("again")]
+    gateway.ask(model="backup", messages=messages).raise_for_status()
+    assert provider.last.json["messages"][1]["content"] == ""
