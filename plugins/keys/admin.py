@@ -88,7 +88,7 @@ class Admin:
             if (status := record.status(time.time())) != "active":
                 message = f"The key {record.id} is {status}, so its limits cannot be changed."
                 raise GatewayError(409, message, code="key_not_active")
-            record = await self._registry.set_limits(record, limits)
+            record = await self._registry.change_limits(record, changes.applied_to)
         return JSONResponse(self._described(record, balance))
 
     async def _list_keys(self, request: Request) -> Response:

@@ -1,6 +1,7 @@
 """What is stored about keys and their spending, whatever the store."""
 
 import hmac
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
@@ -171,6 +172,9 @@ class Adjustment(NamedTuple):
     quota: int | None = None
 
 
+LimitChange = Callable[[KeyLimits], KeyLimits]  # it may be called more than once
+
+
 class Ledger(Protocol):
     """Each method is atomic across all workers and gateways.
 
@@ -194,8 +198,8 @@ class Ledger(Protocol):
 
     async def revoke_key(self, flag: str, key_id: str, now: int) -> None: ...
 
-    async def set_limits(self, flag: str, key_id: str, limits: KeyLimits) -> None:
-        """Replaces all of them. Does nothing if the key is gone."""
+    async def change_limits(self, flag: str, key_id: str, change: LimitChange) -> KeyLimits:
+        """Stores and returns what `change` makes of the stored ones. Stores nothing if the key is gone."""
 
     async def rotate_key(self, rotated: KeyRecord, old_digest: str, new_seed: str | None) -> bool:
         """Stores the key's digest and graces, and any new self-service seed.

@@ -13,6 +13,7 @@ from .ledger import (
     Balances,
     Hold,
     KeyRecord,
+    LimitChange,
     Moment,
     Spent,
     decode_graces,
@@ -55,8 +56,12 @@ if redis.call('HGET', KEYS[1], 'revoked_at') == '0' then
 end
 """
 
-_SET_LIMITS = """
-if redis.call('EXISTS', KEYS[1]) == 1 then redis.call('HSET', KEYS[1], 'limits', ARGV[1]) end
+_SWAP_LIMITS = """
+local key, old, new = KEYS[1], unpack(ARGV)
+if redis.call('EXISTS', key) == 0 then return 1 end
+if (redis.call('HGET', key, 'limits') or '') ~= old then return 0 end
+redis.call('HSET', key, 'limits', new)
+return 1
 """
 
 _CLAIM_ALERT = """
@@ -129,8 +134,15 @@ class RedisLedger:
     async def revoke_key(self, flag: str, key_id: str, now: int) -> None:
         await self._store.script_once(_REVOKE_KEY, _names(flag, f"key:{key_id}"), [now])
 
-    async def set_limits(self, flag: str, key_id: str, limits: KeyLimits) -> None:
-        await self._store.script_once(_SET_LIMITS, _names(flag, f"key:{key_id}"), [encode_limits(limits)])
+    async def change_limits(self, flag: str, key_id: str, change: LimitChange) -> KeyLimits:
+        (name,) = _names(flag, f"key:{key_id}")
+        # Lua's JSON would round large numbers, so the change is made here. A swap fails only if another won.
+        while True:
+            stored = await self._store.run(lambda redis: redis.hget(name, "limits"))
+            old = stored.decode() if stored else ""
+            limits = change(decode_limits(old))
+            if await self._store.script_once(_SWAP_LIMITS, [name], [old, encode_limits(limits)]):
+                return limits
 
     async def rotate_key(self, rotated: KeyRecord, old_digest: str, new_seed: str | None) -> bool:
         names = _names(rotated.flag, f"key:{rotated.id}", "aliases", "seed")

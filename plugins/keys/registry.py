@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 from gateway import GatewayError, Store, StoreUnavailable
 
 from .config import FLAG_NAME, NO_LIMITS, Flag, KeyLimits
-from .ledger import Grace, KeyRecord, Ledger, fingerprint
+from .ledger import Grace, KeyRecord, Ledger, LimitChange, fingerprint
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -81,9 +81,9 @@ class Registry:
         await self._ledger.add_key(record)
         return key, record
 
-    async def set_limits(self, record: KeyRecord, limits: KeyLimits) -> KeyRecord:
-        """Replaces all of the key's limits. What it has spent in this period counts towards them."""
-        await self._ledger.set_limits(record.flag, record.id, limits)
+    async def change_limits(self, record: KeyRecord, change: LimitChange) -> KeyRecord:
+        """What the key has spent in this period counts towards its new limits."""
+        limits = await self._ledger.change_limits(record.flag, record.id, change)
         name = _KeyName(record.flag, record.id)
         if seen := self._seen.get(name):
             # Stale, so that the next call asks the store: `record` may be from before a revocation.

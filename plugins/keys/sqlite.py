@@ -16,6 +16,7 @@ from .ledger import (
     Balances,
     Hold,
     KeyRecord,
+    LimitChange,
     Moment,
     Spent,
     decode_graces,
@@ -104,8 +105,14 @@ class SqliteLedger:
 
         await self._store.write(add)
 
-    async def set_limits(self, flag: str, key_id: str, limits: KeyLimits) -> None:
-        await self._store.write(lambda db: db.execute(_SET_LIMITS, (encode_limits(limits), flag, key_id)))
+    async def change_limits(self, flag: str, key_id: str, change: LimitChange) -> KeyLimits:
+        def read_and_write(db: Connection) -> KeyLimits:
+            row = db.execute(f"{_KEYS} WHERE flag = ? AND id = ?", (flag, key_id)).fetchone()
+            limits = change(_key_in(row).limits if row else NO_LIMITS)
+            db.execute(_SET_LIMITS, (encode_limits(limits), flag, key_id))
+            return limits
+
+        return await self._store.write(read_and_write)
 
     async def get_key(self, flag: str, key_id: str) -> KeyRecord | None:
         query = f"{_KEYS} WHERE flag = ? AND id = ?"

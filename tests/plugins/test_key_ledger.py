@@ -138,7 +138,7 @@ def test_a_key_has_its_own_holds_and_keeps_its_limits_when_rotated(run):
         secret, _ = await registry.rotate(await ledger.get_key("team", key.id), grace=0)
         rotated = await registry.verify(secret, "team", fail_open=False)
         assert (rotated.limits, rotated.cost) == (limits, 7)
-        await registry.set_limits(rotated, KeyLimits(quota=1))
+        await registry.change_limits(rotated, lambda _: KeyLimits(quota=1))
         assert (await registry.verify(secret, "team", fail_open=False)).limits == KeyLimits(quota=1)
 
     run(scenario)

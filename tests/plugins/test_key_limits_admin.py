@@ -2,6 +2,7 @@
 
 import json
 import random
+from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 
 import pytest
@@ -123,3 +124,26 @@ def test_a_flag_without_a_budget_shows_no_spend_for_unpriced_calls(gateway, tmp_
     gateway.use_key(gateway.new_key("other")).ask(model="llama").raise_for_status()
     row = run_command("keys", "quota", "--flag", "other", cwd=tmp_path).stdout.splitlines()[1]
     assert row.split() == ["other", "1", "-", "10", "-", "-", "-", "never"]
+
+
+def test_the_list_shows_no_spend_for_unpriced_calls(gateway, tmp_path):
+    for name, model in (("priced", "m"), ("unpriced", "llama")):
+        gateway.use_key(gateway.new_key("other", name=name)).ask(model=model).raise_for_status()
+    rows = [line.split() for line in run_command("keys", "list", cwd=tmp_path).stdout.splitlines()[1:]]
+    assert {row[-1]: row[-3] for row in rows} == {"priced": "0.01", "unpriced": "-"}
+
+
+def test_changes_of_one_keys_limits_at_once_are_all_kept(start, store):
+    config = {"admin_key": "root", "store": store.url, "plugins": {"keys": {"flags": {"other": {}}}}}
+    gateways = [start(**config), start(**config)]
+    path = f"keys/{gateways[0].admin('POST', 'keys', flag='other').json()['id']}"
+    names = ["quota", "token_quota", "requests_per_minute", "tokens_per_minute"]
+    with ThreadPoolExecutor(len(names)) as pool:
+        for amount in range(1, 11):
+            changes = [
+                pool.submit(gateways[index % 2].admin, "PATCH", path, **{name: amount})
+                for index, name in enumerate(names)
+            ]
+            assert all(change.result().is_success for change in changes)
+            [key] = gateways[0].admin("GET", "keys").json()["data"]
+            assert key["limits"] == dict.fromkeys(names, amount)
