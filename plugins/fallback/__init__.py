@@ -109,7 +109,8 @@ class _Search:
             if reply is None:
                 return None
             if reply.status < 400:
-                self._health.answered(target)
+                if len(call.attempts) > made:  # an answer from a cache says nothing of the target
+                    self._health.answered(target)
                 return reply
             attempt = call.attempts[-1] if len(call.attempts) > made else Attempt(target)
             failure = self._note(Failure.of(attempt, reply))

@@ -410,3 +410,23 @@ def test_an_input_that_is_rewritten_past_the_cache_is_not_stored(serve, tmp_path
     gateway = serve({"changes.py": {}})
     assert post(gateway, "a").json()["data"] == expected("query: a")
     assert statistics(gateway)["entries"] == 0
+
+
+def test_a_backups_cached_batch_does_not_count_as_its_recovery(serve, provider):
+    gateway = serve({"fallback": {"retry_delays": []}})
+    provider.by_provider(a=lambda turn: turn.send(failure("down"), 500), b=embed)
+    post(gateway, ["a"], model="pair").raise_for_status()
+    provider.script = lambda turn: turn.send(failure("down"), 500)
+    assert post(gateway, ["new"], model="pair").is_error
+
+    assert post(gateway, ["a"], model="pair").headers["x-gateway-target"] == "b/second"
+    troubled = gateway.admin("GET", "circuits").json()["data"]
+    assert {each["target"]: each["failures"] for each in troubled}["b/second"] == 1
+
+
+def test_a_partly_cached_batch_shows_its_savings_only_in_the_caches_counts(serve):
+    gateway = serve(top={"store": "sqlite:///usage.db"})
+    post(gateway, ["a"])
+    post(gateway, ["a", "b"])
+    total = gateway.admin("GET", "usage").json()["total"]
+    assert (total["input_tokens"], total["saved_tokens"], statistics(gateway)["tokens_saved"]) == (10, 0, 5)

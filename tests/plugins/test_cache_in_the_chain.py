@@ -299,3 +299,16 @@ def test_a_backups_lesser_answer_is_not_kept(start, provider):
     for fields, verdict in (({"response_format": {"type": "json_object"}}, "miss"), ({"seed": 1}, "exact")):
         assert "x-gateway-adapted" in gateway.ask(model="pair", **fields).headers
         assert gateway.ask(model="pair", **fields).headers["x-gateway-cache"] == verdict
+
+
+def test_a_hit_that_then_fails_is_an_error_in_usage(serve, provider):
+    own = [
+        "reply = await proceed(call)",
+        "if call.reply_headers['x-gateway-cache'] == 'exact':",
+        "    raise GatewayError(403, 'Withheld.')",
+        "return reply",
+    ]
+    gateway = serve({"semantic": False}, own)
+    assert [gateway.ask().status_code for _ in range(2)] == [200, 403]
+    total = gateway.admin("GET", "usage").json()["total"]
+    assert (total["calls"], total["errors"], len(provider.turns)) == (2, 1, 1)
