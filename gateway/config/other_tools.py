@@ -8,6 +8,7 @@ from ..basics.errors import ConfigError
 
 _TOP_KEY = re.compile(r"^([a-zA-Z_]++):", re.MULTILINE)
 _WASM_PLUGIN = re.compile(r"""\bkind["']?: *+["']?WasmPlugin\b""")
+_APISIX_RESOURCE = re.compile(r"""\bkind["']?: *+["']?Apisix[A-Z]""")
 _CSV_SEPARATOR = re.compile(r"[,;\t|]")
 _CSV_COLUMNS = frozenset({"prompt", "template", "content", "text"})
 
@@ -29,9 +30,11 @@ def _kind_of(label: str, text: str, value: Any) -> str | None:
         return "a LiteLLM config"
     if "kind" in keys and _WASM_PLUGIN.search(text):
         return "a Higress WasmPlugin resource"
+    if "kind" in keys and _APISIX_RESOURCE.search(text):
+        return "an APISIX resource for Kubernetes"
     if "_format_version" in keys:
         return "a Kong config"
-    if keys & {"uri", "uris"} or ("routes" in keys and re.search(r"\buris?\b", text)):
+    if keys & {"uri", "uris"} or (keys & {"routes", "services"} and re.search(r"\buris?\b", text)):
         return "a file of APISIX routes"
     if {"name", "prompt"} <= keys and keys & {"labels", "config", "projectId", "version"}:
         return "a Langfuse export"
