@@ -78,3 +78,9 @@ def test_answers_fit_the_openapi_document(start):
             assert reply.status_code == 200, path
             schema = item["get"]["responses"]["200"]["content"]["application/json"]["schema"]
             jsonschema.validate(reply.json(), {**schema, "components": document["components"]})
+
+
+def test_the_description_of_the_status_names_every_field(start):
+    paths = yaml.safe_load((ROOT / "gateway/schemas/openapi.yaml").read_text())["paths"]
+    described = paths["/admin/status"]["get"]["responses"]["200"]["content"]["application/json"]["schema"]
+    assert start(admin_key="root").admin("GET", "status").json().keys() <= described["properties"].keys()

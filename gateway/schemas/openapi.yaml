@@ -72,6 +72,7 @@ paths:
                   plugin_stores: {type: array, items: {type: object}}
                   reload: {type: object}
                   models: {type: object}
+                  routes: {type: object, additionalProperties: {type: string}}
                   notices: {type: array, items: {type: string}}
                   currency: {type: string}
                   targets: {type: array, items: {type: object}}
