@@ -98,7 +98,9 @@ def gateway(provider: Server, config: Mapping[str, Any], workers: int | None = N
             "--workers",
             str(workers or 1),
         ]
-        with running(lambda port: [*command, "--port", str(port)], _CORES[: 2 if workers else 1]) as server:
+        cores = _CORES[: 2 if workers else 1]
+        environment = {"TMPDIR": folder}  # it is killed in the end, and so cannot remove its temporary files
+        with running(lambda port: [*command, "--port", str(port)], cores, environment) as server:
             yield server
 
 
