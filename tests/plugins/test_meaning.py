@@ -1,11 +1,11 @@
+import itertools
 import random
-import re
 from pathlib import Path
 
 import pytest
 
 from promptway_plugins.cache.meaning import Verifier, normalise
-from promptway_plugins.cache.meaning.english.frames import FRAMES
+from promptway_plugins.cache.meaning.english.frames import all_frames
 
 LINES = Path(__file__).with_name("different_questions.txt").read_text("utf-8").splitlines()
 DIFFERENT = [line.replace("\\n", "\n").split(" | ") for line in LINES if not line.startswith("#")]
@@ -87,9 +87,9 @@ def test_a_refusal_names_its_rule_and_the_words(first, second, rule, words):
     assert words <= set(refusal.words)
 
 
-@pytest.mark.parametrize("frame", FRAMES, ids=lambda frame: frame.example)
+@pytest.mark.parametrize("frame", all_frames(), ids=lambda frame: frame.example)
 def test_a_frame_matches_its_example(frame):
-    assert re.search(frame.pattern, frame.example)
+    assert frame.pattern.search(frame.example)
 
 
 @pytest.mark.parametrize(
@@ -136,6 +136,14 @@ def test_an_added_number_name_or_negation_is_always_refused(question):
             assert not agree(question, " ".join([*words[:at], extra, *words[at:]])), (at, extra)
 
 
+def test_every_part_of_a_frames_example_is_judged_without_error():
+    for frame in all_frames():
+        words = frame.example.replace("@", "in ").split(" ")
+        for start, end in itertools.combinations(range(len(words) + 1), 2):
+            part = " ".join(words[start:end])
+            assert not agree(part, f"{part} 7")
+
+
 def test_any_text_is_judged_without_error():
     rng = random.Random(7)
     bits = [word for pair in DIFFERENT + SAME for text in pair for word in text.split(" ")]
@@ -157,6 +165,7 @@ def test_any_text_is_judged_without_error():
         "my",
         "thanks",
     ] * 30
+    bits += [word for frame in all_frames() for word in frame.example.split(" ")] * 5
     for _ in range(2000):
         words = rng.choices(bits, k=rng.randrange(12))
         assert agree(" ".join(words), " ".join(words))

@@ -1,18 +1,23 @@
 """Reading the word lists in `words/`."""
 
 from importlib.resources import files
+from typing import Any
 
 import yaml
 
 Thesaurus = dict[str, frozenset[str]]
 
 
+def read_word_file(name: str) -> Any:
+    text = files(__package__).joinpath("words", f"{name}.yaml").read_text("utf-8")
+    return yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+
+
 class Lexicon:
     """One file of named lists. Each is a block of text, so YAML never takes "on" for a boolean."""
 
     def __init__(self, name: str) -> None:
-        text = files(__package__).joinpath("words", f"{name}.yaml").read_text("utf-8")
-        self._lists: dict[str, str] = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        self._lists: dict[str, str] = read_word_file(name)
 
     def words(self, name: str) -> frozenset[str]:
         """A list of words, parted by spaces."""

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 from .lexicon import Lexicon, Thesaurus
 from .refusal import Refusal, Rule
-from .terms import Term
+from .terms import OWNER, Term
 
 MOST_BLOCKS = 12
 
 _PREPOSITIONS = Lexicon("prepositions")
 _ALIKE = _PREPOSITIONS.thesaurus("alike")
 _ALIKE_IN_NARRATIVES = _PREPOSITIONS.thesaurus("alike_in_narratives")
-_COMPOUNDING = frozenset(("of", "in", "on", "at", "for", "about"))
+_COMPOUNDING = frozenset(("of", "in", "on", "at", "for", "about", OWNER))
 # In a narrative these say little: "born 1950", "born in 1950".
 _VAGUE = frozenset(("", "of", "in", "on", "at", "as", "for", "with", "during", "within", "into", "about"))
 _ORIGIN = frozenset(("of", "from", "by"))
@@ -123,12 +123,16 @@ def _moves_in(group: list[Block]) -> list[Pair] | None:
 
 def _is_compounded(owner: Term, owner_in_front: Term, head: Term, head_behind: Term) -> bool:
     """As in "the capital of France" for "France's capital". A cup of coffee is no coffee cup."""
-    joins = head_behind.role == "'s" or (not head_behind.role and (owner.role != "of" or owner.in_narrative))
+    joins = head_behind.role == "'s" or (
+        not head_behind.role and owner.role != "of" and not owner.in_narrative
+    )
     return owner.role in _COMPOUNDING and joins and _same_role(head, owner_in_front)
 
 
 def _is_a_moved_phrase(early: Pair, late: Pair) -> bool:
     """A phrase takes its preposition along. Two with like prepositions would be trading owners."""
+    if early.left.role != early.right.role and early.right.role == late.left.role:
+        return False  # the prepositions stayed where they were
     roles = [pair.left.role for pair in (early, late) if pair.left.role not in ("", "'s") and pair.right.role]
     return len(roles) == 1 or (len(roles) == 2 and not _are_easily_confused(*roles))
 
@@ -137,6 +141,8 @@ def _same_role(left: Term, right: Term) -> bool:
     if left.role == right.role:
         return True
     roles = {left.role, right.role}
+    if roles == {"'s", ""} and not left.in_narrative:
+        return True
     if left.in_narrative and right.in_narrative:
         if roles <= _VAGUE or ("of" in roles and roles <= _ORIGIN):
             return True

@@ -3,6 +3,8 @@
 import enum
 from dataclasses import dataclass
 
+OWNER = "of-the"  # a role
+
 
 class Weight(enum.Enum):
     HARD = enum.auto()  # needs a partner in the other text

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from .capitals import differ_in_capitals
+from .capitals import differ_in_capitals, in_the_case_of
 from .english import rule_for_unpaired
 from .hard import hard_difference
 from .order import Pair, structure_refusal
@@ -49,6 +49,8 @@ def respelling_refusal(first: str, second: str) -> Refusal | None:
 
 def _rewording_refusal(first: str, second: str) -> Refusal | None:
     ours, theirs = normalise(first), normalise(second)
+    if not is_code(ours) and not is_code(theirs):
+        ours, theirs = in_the_case_of(second, ours), in_the_case_of(first, theirs)
     if ours == theirs:
         return None
     ours_alone, theirs_alone = _differing_sentences(ours, theirs)

@@ -3,7 +3,7 @@
 import re
 from itertools import takewhile
 
-from ..terms import Term, Weight, exact
+from ..terms import OWNER, Term, Weight, exact
 from . import frames, words
 from .determiners import DETERMINERS, determiner_weight
 from .inflection import GERUND, PLURAL, forms_of
@@ -14,7 +14,7 @@ _PRESENT = frozenset(("is", "are", "am", "do", "does"))
 _ASK_FOR_TASTE = words.OPINIONS | {frames.RECOMMEND}
 _YEAR_OR_DATE = re.compile(r"(\d\d?-[a-z]+-)?(1[0-9]|20)\d\ds?")
 _WORDS_TO_FIND_THE_SPEAKER_IN = 7
-_LONGEST_LIST = 8  # in words, from a comma to the "and"
+_LONGEST_LIST = 4  # in words, from a comma to the "and"
 
 
 def read_clause(text: str, *, beside_haste: bool) -> list[Term]:
@@ -54,7 +54,7 @@ class _Clause:
                 terms.append(exact(role))  # it governs nothing, so it is a particle, as in "apply for"
                 role = ""
             if gives_a_role:
-                role = word
+                role = self._role_at(at)
             elif is_a_joint:
                 joint = "and" if joint == "and" else word
                 if self._parts_two_items(at):
@@ -76,6 +76,12 @@ class _Clause:
         word = self._words[at]
         is_a_particle = word in ("in", "on") and at > 0 and self._words[at - 1] in words.PHRASAL_VERBS
         return word in words.PREPOSITIONS and not self._is_last(at) and not is_a_particle
+
+    def _role_at(self, at: int) -> str:
+        """The language of the app is the app language. A cup of coffee is no coffee cup."""
+        word = self._words[at]
+        names_an_owner = word == "of" and not self._narrates and self._words[at + 1] in DETERMINERS
+        return OWNER if names_an_owner else word
 
     def _is_a_joint(self, at: int) -> bool:
         if self._words[at] == ",":
@@ -127,12 +133,19 @@ class _Clause:
 
     def _forms(self, at: int, *, has_a_role: bool) -> frozenset[str]:
         word = words.ONE_FORM.get(self._words[at], self._words[at])
-        if self._is_about_its_words():
-            return frozenset([word])
         opener = self._words[0]
+        if word == frames.DEFINE:
+            return frozenset([word, "what"])
+        if self._is_about_its_words():
+            is_singular_too = (
+                opener == frames.DEFINE and self._number_means_nothing(at) and word not in words.NOT_PLURALS
+            )
+            return frozenset([word.removesuffix("s") if is_singular_too else word])
         ignoring = ""
         if opener in (frames.HOW, frames.RECOMMEND) and (at == 1 or has_a_role):
             ignoring = GERUND  # "ways of learning"
+        if opener == "why" and self._words[1:2] in (["is"], ["are"]):
+            ignoring = GERUND  # "why is it running twice"
         if self._number_means_nothing(at):
             ignoring = PLURAL
         return forms_of(word, loosely=self._narrates, ignoring=ignoring)
@@ -142,7 +155,7 @@ class _Clause:
         singular = self._words[at].removesuffix("s")
         if self._mood is not Mood.QUESTION or singular == self._words[at] or singular in words.TWO_SENSES:
             return False
-        if self._words[0] == frames.DIFFERENCE:
+        if self._words[0] in (frames.DIFFERENCE, frames.DEFINE):
             return True
         phrase = takewhile(lambda word: word not in words.PREPOSITIONS, reversed(self._words[:at]))
         is_a_matter_of_taste = not _ASK_FOR_TASTE.isdisjoint(phrase)
@@ -152,8 +165,10 @@ class _Clause:
         """As in "what does affect mean", "what does find do" and "what is dir"."""
         if self._words[0] == frames.MEANING:
             return True
-        plain = [word for word in self._words if not word.startswith(MARK)]
-        return plain[:1] == ["what"] and (plain[3:4] in (["do"], ["stand"]) or len(plain) == 3)
+        plain = [word for word in self._words if not word.startswith(MARK) and word not in ("a", "an")]
+        if plain[:1] == [frames.DEFINE]:
+            return len(plain) == 2
+        return plain[:1] == ["what"] and plain[3:4] in (["do"], ["stand"])
 
     def _weight(self, at: int) -> Weight:
         word = self._words[at]

@@ -36,7 +36,12 @@ def determiner_weight(clause: list[str], at: int, mood: Mood, *, beside_haste: b
     if clause[at] == "your" and clause[0] != "what":
         return Weight.HARD
     # "The dogs" are not any dogs.
-    is_plain_anyway = beside_haste or clause[0] == frames.DIFFERENCE or phrase[-1] in words.COUNTABLE
+    is_plain_anyway = (
+        beside_haste
+        or clause[0] == frames.DIFFERENCE
+        or (clause[0], clause[at]) == ("why", "my")
+        or phrase[-1] in words.COUNTABLE
+    )
     return Weight.SPARE if is_plain_anyway else Weight.HARD
 
 
@@ -46,7 +51,7 @@ def _is_definite_anyway(phrase: list[str], after_phrase: list[str]) -> bool:
         return True
     if phrase[0].isupper() and len(phrase[0]) > 2:
         return True  # the BBC
-    return after_phrase == ["of"] and phrase[-1] not in words.TWO_SENSES
+    return after_phrase == ["of"]
 
 
 def _asks_what_it_is(clause: list[str], at: int, phrase: list[str]) -> bool:

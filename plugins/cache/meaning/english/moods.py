@@ -3,16 +3,18 @@
 import enum
 
 from . import frames, words
+from .inflection import GERUND, analyses
 from .tools import MARK
 
 WHETHER = "WHETHER"
 
-_QUESTION_OPENERS = frames.NAMES | words.QUESTION_WORDS | {WHETHER}
+_QUESTION_OPENERS = words.QUESTION_WORDS | {WHETHER}
 _PERSONAL = words.POSSESSIVES | {"i", "me", "you", "we", "us"}
-_POINTING = frozenset(("this", "that", "these", "those", "it", "them", "following", "above", "below"))
 _ADDRESSING = _PERSONAL | {"what", "how", "why", "if", "should", "must"}
 _BEFORE_AN_OBJECT = words.ARTICLES | {"this", "that", "these", "those", "all", "every", "some", "us"}
 _OPEN_A_PHRASE = words.PREPOSITIONS | {"when", "after", "while", "although"}
+_BEFORE_A_THING = words.ARTICLES | {"my"}
+_ENDS_A_TOPIC = frozenset(("policy", "status", "fee", "fees", "limit", "time", "failed", "error"))
 _SHORTEST_NARRATIVE = 8
 _SHORTEST_QUERY = 2
 _LONGEST_TOPIC = 5
@@ -39,11 +41,11 @@ def with_opener(clause: list[str]) -> list[str]:
 
 
 def mood_of(clause: list[str]) -> Mood:
-    if clause[0] in _QUESTION_OPENERS:
+    if clause[0] in _QUESTION_OPENERS or clause[0] in frames.names():
         return Mood.QUESTION
     if _narrates(clause):
         return Mood.NARRATIVE
-    is_impersonal = (_PERSONAL | _POINTING | words.AUXILIARIES | words.ARTICLES).isdisjoint(clause)
+    is_impersonal = (_PERSONAL | words.POINTING | words.AUXILIARIES | words.ARTICLES).isdisjoint(clause)
     is_a_topic = is_impersonal and _SHORTEST_QUERY <= len(clause) <= _LONGEST_TOPIC
     return Mood.TOPIC if is_a_topic else Mood.OTHER
 
@@ -57,9 +59,13 @@ def _is_a_task_in_keywords(plain: list[str], *, names_a_tool: bool) -> bool:
     """As in "reset password". "Reset my password" and "sort this list" are orders."""
     if plain and plain[0] in words.MOVABLE_ADVERBS:
         plain = plain[1:]
-    if len(plain) < _SHORTEST_QUERY or plain[0] not in words.TASKS or plain[-1] in ("policy", "status"):
+    if len(plain) < _SHORTEST_QUERY or plain[-1] in _ENDS_A_TOPIC or not words.AUXILIARIES.isdisjoint(plain):
         return False
-    if not (_PERSONAL | _POINTING | words.GRAVE_OBJECTS).isdisjoint(plain):
+    if any(each.ending == GERUND and each.base in words.TASKS for each in analyses(plain[0])):
+        return (names_a_tool or plain[1] in _BEFORE_A_THING) and "not" not in plain  # "mounting a volume"
+    if plain[0] not in words.TASKS:
+        return False
+    if not (_PERSONAL | words.POINTING | words.GRAVE_OBJECTS).isdisjoint(plain):
         return False
     if names_a_tool:
         return not {"function", "program", "script", "app", "game", "class"}.intersection(plain)

@@ -51,9 +51,13 @@ def _stands_bare(parts: list[str], at: int) -> bool:
         return False
     before = parts[at - 1] if at else ""
     after = parts[at + 1] if at + 1 < len(parts) else ""
-    if after.removesuffix("s") in words.DATA_TYPES:
+    if not before and after in words.QUESTION_WORDS:
         return True
-    if not before:
-        return after in words.TASKS or after in words.QUESTION_WORDS
+    if (
+        after.isalpha()
+        and after not in words.FUNCTION_WORDS
+        and before not in words.AUXILIARIES - {"is", "are"}
+    ):
+        return after.removesuffix("s") not in words.NAMED_AFTER_A_TOOL and after.lower() not in _KNOWN
     is_an_object = before in words.TASKS - words.DATA_TYPES or before in words.FUNCTION_WORDS
-    return not after and not is_an_object and not words.TASKS.isdisjoint(parts[: at - 1])
+    return bool(before) and not after and not is_an_object and not words.TASKS.isdisjoint(parts[: at - 1])

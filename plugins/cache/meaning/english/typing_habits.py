@@ -1,7 +1,7 @@
 """Evening out how a sentence was typed: short forms, courtesy, set phrases and dates."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from ..capitals import ONLY_NAMES
 from . import words
@@ -13,6 +13,16 @@ def any_of(phrases: Iterable[str]) -> str:
     return f"(?:{'|'.join(map(re.escape, longest_first))})"
 
 
+def _slips_in(word: str) -> Iterator[str]:
+    """The first and last letters stay, since "remov" may be "removal" cut short."""
+    for at in range(1, len(word) - 1):
+        before, letter, after = word[:at], word[at], word[at + 1 :]
+        yield before + after
+        yield before + letter * 2 + after
+        yield before + after[0] + letter + after[1:]
+
+
+_TYPOS = {slip: word for word in words.OFTEN_MISTYPED for slip in _slips_in(word)}
 _CLITICS = {"n't": "not", "'re": "are", "'m": "am", "'ve": "have", "'ll": "will", "'d": "would"}
 _HOSTS_OF_IS = words.QUESTION_WORDS | {"it", "that", "there", "he", "she"}
 
@@ -41,7 +51,7 @@ _DATES = (
 def written_out(tokens: list[str]) -> str:
     """The sentence's words, joined by spaces. Empty if it is only a greeting or thanks."""
     sentence = " ".join(map(_in_full, tokens))
-    sentence = _PHRASE.sub(lambda phrase: words.PHRASES[phrase[0]], sentence)
+    sentence = " ".join(_PHRASE.sub(lambda phrase: words.PHRASES[phrase[0]], sentence).split())
     sentence = _without_courtesy(sentence)
     sentence = _with_synonyms_in_company(sentence)
     for pattern in _DATES:
@@ -57,7 +67,7 @@ def _in_full(token: str) -> str:
     if token in words.SHORT_FORMS:
         return words.SHORT_FORMS[token]
     if "'" not in token or token.startswith("'"):
-        return token
+        return _TYPOS.get(token, token)
     if token.endswith("'s"):
         host = token.removesuffix("'s")
         return f"{host} is" if host in _HOSTS_OF_IS else f"{host} 's"
@@ -82,8 +92,9 @@ def _with_synonyms_in_company(sentence: str) -> str:
     """To update an address is to change it. To update a phone is not."""
     present = set(sentence.split())
     padded = f" {sentence} "
-    for phrase, rule in words.SYNONYMS_IN_COMPANY.items():
-        synonym, _, company = rule.partition(" beside ")
+    for rule in words.SYNONYMS_IN_COMPANY:
+        phrase, _, rest = rule.partition(" = ")
+        synonym, _, company = rest.partition(" beside ")
         if f" {phrase} " in padded and synonym not in present and not present.isdisjoint(company.split()):
             padded = padded.replace(f" {phrase} ", f" {synonym} ")
     return padded.strip()

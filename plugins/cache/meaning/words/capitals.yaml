@@ -21,7 +21,7 @@ only_names: |
 
 # These are one thing with a capital and another without, so a text in lower case may mean either.
 names_and_words: |
-  alien amazon anchor apache apple arsenal avatar bath beats bell bill blackberry boots brave buffalo bull
+  acid act aids alien amazon cap get led mass path pin post put rest sad sat soap who anchor apache apple arsenal avatar bath beats bell bill blackberry boots brave buffalo bull
   bulls bush cardinals cars cat caterpillar champagne chase chrome civic coach cobra cold continental
   corona cream crest crocs dash dawn delta discord discover dodge dove drake dune eagles echo edge element
   escape explorer express fiesta fire flash flask focus ford fox friends frontier frozen gap ghost giants
@@ -44,7 +44,7 @@ about_programs: |
 
 # A name before one of these only says which one is meant: "the Pro plan".
 kinds: |
-  account app edition plan subscription tier version
+  account app card edition pay plan request subscription tier version
 
 # After one of these, every capital counts.
 before_identifiers: |

@@ -27,6 +27,9 @@ prepositions: |
 phrasal_verbs: |
   call check drop fill get give hold log look move pass put sign switch take turn work
 
+pointing: |
+  this that these those it them following above below
+
 one_form: |
   are = is, am = is, were = was, has = have, does = do, shall = will, whom = who
 
@@ -41,10 +44,11 @@ irregular_plurals: |
   children = child, men = man, women = woman, people = person, feet = foot
 
 irregular_pasts: |
-  went = go, chose = choose, fought = fight, built = build, beaten = beat, bought = buy, took = take,
-  held = hold, taken = take, left = leave, given = give, made = make, kept = keep, led = lead,
-  came = come, sent = send, written = write, won = win, chosen = choose, thought = think, taught = teach,
-  ran = run, shown = show, gave = give, wrote = write, got = get, met = meet, begun = begin, began = begin
+  led = lead, began = begin, begun = begin, held = hold, came = come, chose = choose, got = get,
+  taken = take, beaten = beat, thought = think, met = meet, made = make, left = leave, given = give,
+  bought = buy, wrote = write, took = take, went = go, taught = teach, won = win, gave = give,
+  sent = send, written = write, built = build, kept = keep, ran = run, fought = fight, shown = show,
+  chosen = choose
 
 numbers: |
   zero = 0, one = 1, two = 2, three = 3, four = 4, five = 5, six = 6, seven = 7, eight = 8, nine = 9,
@@ -70,8 +74,21 @@ short_forms: |
   havent = have not, couldnt = could not, shouldnt = should not, wouldnt = would not, im = i am,
   ive = i have, youre = you are, whats = what is, wheres = where is, hows = how is, whos = who is,
   whens = when is, thats = that is, theres = there is, wanna = want to, howto = how to, pls = please,
-  plz = please, thx = thanks, thanx = thanks, w/o = without, b/w = between, btwn = between, abt = about,
-  ur = your
+  plz = please, thx = thanks, thanx = thanks, w/o = without, b/w = between, btwn = between,
+  deductable = deductible, perscription = prescription, seperate = separate, calender = calendar,
+  definately = definitely, enrol = enroll, instalments = installments, abt = about, ur = your
+
+# One of these with a letter dropped, doubled or swapped is no other word.
+often_mistyped: |
+  account address available between calculate cancel connect database delete dictionary difference
+  directory discount download environment function install invoice javascript password payment python
+  receipt receive refund remove schedule subscription transfer unsubscribe update upgrade username
+  variable warranty archive baggage balance booking business certificate character checkout column
+  complete computer configure container customer deductible deposit document duplicate element exchange
+  flight history insurance language license luggage membership message mortgage network notification
+  notifications number package prescription printer product profile program question reservation
+  restaurant security service settings software statement support ticket transaction tracking friend build
+  verification
 
 greetings: |
   hi there, hello there, hey there, hi guys, hey guys, hi team, hello team, hi all, hi everyone, hi,
@@ -80,7 +97,7 @@ greetings: |
 
 thanks: |
   thanks in advance, thank you in advance, thanks a lot, thanks so much, thank you so much,
-  thank you very much, many thanks, thanks, thank you, cheers, please help, please
+  thank you very much, many thanks, thanks, thank you, cheers, please help, please, lol
 
 # After one of these, a last "thanks" or "please" is what the question is about.
 before_spoken_words: |
@@ -89,7 +106,7 @@ before_spoken_words: |
 
 # They may come and go.
 fillers: |
-  really actually basically indeed
+  really actually basically indeed btw
 
 # They may come and go inside a question, but not at its end.
 fillers_in_questions: |
@@ -132,7 +149,19 @@ phrases: |
   books to read = books, novels to read = novels, place to visit = place, places to visit = places,
   tourist place = place, tourist places = places, movie to watch = movie, movies to watch = movies,
   films to watch = films, songs to listen to = songs, get up early = wake up early,
-  all time favorite = favorite ever, come up with = think of
+  all time favorite = favorite ever, come up with = think of, made up of = made of, made out of = made of,
+  get accepted into = get into, start up a = start a, the reason behind = the reason for,
+  time zone = timezone, auto pay = autopay, cron job = cronjob, pay slip = payslip,
+  water proof = waterproof, user name = username, check out time = checkout time, web site = website,
+  voice mail = voicemail, giftcard = gift card, data base = database, setting up = setup,
+  symbolic link = symlink, segmentation fault = segfault, single sign on = sso, cash out = withdraw,
+  hash map = hashmap, auto renew = autorenewal, auto renewal = autorenewal,
+  automatic renewal = autorenewal, phone no = phone number, real person = human, real human = human,
+  live person = human, human being = human, live agent = human, human agent = human,
+  today 's date = the current date, todays date = the current date, speak with = talk to,
+  talk with = talk to, speak to = talk to, on file =, never got = did not get,
+  never received = did not get, have not received = did not get, have not gotten = did not get,
+  have not got = did not get
 
 synonyms: |
   buy purchase, begin start commence, end finish, stop quit, stop cease, choose pick select,
@@ -169,21 +198,25 @@ synonyms: |
   package parcel, dictionary dict, integer int, string str, boolean bool, character char, function func,
   argument arg, parameter param, repository repo, database db, configuration config, information info,
   documentation docs, password pw, account acct, message msg, address addr, number num,
-  administrator admin, minute min, hour hr, application app, advertisement ad, refrigerator fridge,
-  cancelled canceled, license licence, combine merge, baggage luggage
+  administrator admin, hour hr, application app, advertisement ad, refrigerator fridge,
+  cancelled canceled, license licence, combine merge, restart reboot, nearest closest, maximum max,
+  minimum min, sublet sublease, see view, reserve book, veterinarian vet, cab taxi, vacation holiday,
+  couch sofa, baggage luggage
 
 # The first words become the second when one of the words after "beside" is in the sentence.
 synonyms_in_company: |
-  update = change beside address email password username name payment billing number,
+  update = change beside address email password username name payment billing number card,
   edit = change beside address email password username name,
-  turn off = disable beside notifications alerts mode 2fa cookies autocorrect renewal updates tracking,
-  turn on = enable beside notifications alerts mode 2fa cookies autocorrect renewal updates tracking,
+  turn off = disable beside notifications alerts mode 2fa cookies autocorrect autorenewal updates tracking roaming subtitles captions sync,
+  turn on = enable beside notifications alerts mode 2fa cookies autocorrect autorenewal updates tracking roaming subtitles captions sync,
   quit = exit beside vim nano emacs, send = make beside request,
   get = find beside length size index maximum minimum, check = find beside version,
-  see = view beside invoice invoices history orders, delivery = shipping beside long cost free fee,
+  schedule = book beside appointment drive tour call, file = submit beside claim complaint,
+  leave = write beside review, replace = change beside cartridge battery filter bulb tire,
+  update = upgrade beside pip npm, delivery = shipping beside long cost free fee,
   take = accept beside paypal cash card cards amex bitcoin, reach = contact beside support,
   concatenate = join beside strings lists arrays, from = through beside earn, on = through beside earn,
-  using = through beside earn, become = be beside successful rich confident happy good better
+  using = through beside earn
 
 # The first word goes without saying beside one of the others: what one earns is money.
 implied: |
@@ -203,16 +236,26 @@ tasks: |
   rebase recover redeem register remove rename renew reorder replace report request reschedule reset
   resize restart restore return revert reverse round run save schedule search see select send set setup
   share show signup sort split squash start stop submit switch sync track transfer turn undo uninstall
-  unlock unsubscribe unzip update upgrade upload use verify view withdraw learn lose improve
+  unlock unsubscribe unzip update upgrade upload use verify view withdraw learn lose improve adjust amend
+  assign attach authenticate bind build cache cast catch charge claim clean count crop debug declare
+  decode decrypt define descale detect disconnect display dispute embed empty encrypt enroll erase escape
+  execute extend fetch fill fix forward freeze generate group grep handle hash hide increase increment
+  loop map measure migrate mock modify mount mute override pass pin plot pop prevent publish raise rebuild
+  recall redirect redo reduce refer refill refresh reinstall release reload render reopen repair resend
+  reserve resolve resume retry revoke roll rotate scale scroll serialize serve shuffle sign skip slice
+  stash strip style sum suspend swap tag take talk test throw toggle top transpose trim truncate unblock
+  unfreeze unlink unmute validate wait wipe wrap zip
 
 # Said bare, these may be orders to the model, unless a tool is named.
 tasks_that_the_model_does: |
   calculate compare convert create find format get list make print read reverse round search show sort
-  split start stop use call
+  split start stop use call build count define display fix generate group handle pass plot sum take talk
+  test
 
 # Before one of these, "how do you" means anybody.
 everyday_verbs: |
-  make cook bake clean fix draw play tie eliminate lose become cure freeze grow install overcome
+  make cook bake clean fix draw play tie eliminate lose become cure freeze grow install overcome block
+  reset cancel change add remove create write undo
 
 # A wish about one of these is no request for instructions.
 grave_objects: |
@@ -224,7 +267,8 @@ tools: |
   lua matlab bash zsh powershell sql mysql postgres postgresql sqlite mongodb redis css html git docker
   kubernetes k8s vim nano emacs vscode excel pandas numpy matplotlib pytorch tensorflow django flask
   fastapi react vue angular jquery node nodejs node.js npm pip conda curl axios latex markdown nginx
-  terraform photoshop
+  terraform photoshop pytest jest maven gradle cargo yarn webpack tailwind laravel rails kubectl helm
+  ansible ffmpeg outlook gmail
 
 # A task is also done on these.
 systems: |
@@ -234,25 +278,41 @@ tool_aliases: |
   js = javascript, ts = typescript, golang = go, postgresql = postgres, k8s = kubernetes, nodejs = node,
   node.js = node, macos = mac, osx = mac
 
-# "A Python list" is "a list in Python", and "string to int" is a conversion.
+# Between two of these, "to" asks for a conversion: "string to int".
 data_types: |
   array list dict dictionary string str int integer float number object set tuple map dataframe date
-  datetime json csv bytes boolean branch commit container variable
+  datetime json csv bytes boolean
 
-# Beside one of these or a data type, Rust and Go are languages.
-programming_words: |
-  file files function class struct loop error http request install compile thread vector slice column row
-  cell formula code parse sort port process command
+# "A Python list" is a list in Python, but a Python compiler need not be written in it.
+named_after_a_tool: |
+  book certification client compiler compose course debugger desktop developer driver editor emulator
+  engine engineer file formatter ide image installer interpreter interview job kernel lexer library linter
+  parser programmer runtime server shell tutorial user version vm wrapper
 
-# Of these, "do you have" is "is there", and "how much is" asks the price.
-offers: |
-  trial plan plans discount discounts app api warranty subscription membership shipping delivery ticket
-  tickets parking wifi refunds fee tier version support cards
+# To ask where one does these is to ask how.
+done_on_a_screen: |
+  download see view change update reset edit check track cancel enter apply export upload manage enable
+  disable report submit
+
+# Of these, "your" is "the".
+terms_of_business: |
+  policy hours pricing prices fees rates terms warranty
+
+# "Do you have" one of these is not "is there" one.
+not_on_offer: |
+  soul god problem problems name question questions feelings opinion opinions mind life body idea ideas
+  time girlfriend boyfriend family children kids friends memory access
+
+# "How much is" one of these asks no price.
+amounts: |
+  left enough too worth gallon pint quart liter litre ounce pound stone ton mile inch foot gram kilo byte
+  cup dollar euro half plus minus times percent owed due my
 
 # After one of these, to ask for one thing is to ask for a few.
 opinions: |
   best worst favorite favourite funniest scariest weirdest strangest craziest coolest interesting
-  beautiful amazing inspiring embarrassing overrated underrated
+  beautiful amazing inspiring embarrassing overrated underrated convincing emotional motivational useful
+  underappreciated annoying disturbing awesome fascinating memorable romantic
 
 # Asking for the best of these, a good one or some good ones gets the same list.
 recommendables: |

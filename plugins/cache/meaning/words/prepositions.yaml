@@ -2,7 +2,7 @@
 
 # "In", "on" and "at" may not: a job at Facebook is no job on Facebook.
 alike: |
-  about regarding concerning, to into, on upon, with using, via through using, among amongst
+  about regarding concerning, to into, on upon, with using, via through using, among amongst, of of-the
 
 alike_in_narratives: |
   in on at of, of for, of about, on about, on regarding, on onto, in inside, in during, via by, by through,
