@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from plugins.cache.meaning import Verifier
-from plugins.cache.meaning.chinese import read_chinese
-from plugins.cache.meaning.lexicon import Lexicon
-from plugins.cache.meaning.russian import read_russian
+from promptway_plugins.cache.meaning import Verifier
+from promptway_plugins.cache.meaning.chinese import read_chinese
+from promptway_plugins.cache.meaning.lexicon import Lexicon
+from promptway_plugins.cache.meaning.russian import read_russian
 
 PAIRS = Path(__file__).parents[2] / "benchmarks" / "pairs_data"
 

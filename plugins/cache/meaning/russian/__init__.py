@@ -2,9 +2,9 @@
 
 import re
 
-from .latin_names import fold_names
-from .russian_frames import LEXICON, PREPOSITIONS, Words, reframe
-from .terms import Term
+from ..latin_names import fold_names
+from ..terms import Term
+from .frames import LEXICON, PREPOSITIONS, Words, reframe
 
 _KEEP_THEIR_DOTS = LEXICON.words("keep_their_dots")
 _SPELLINGS = LEXICON.replacements("spellings")

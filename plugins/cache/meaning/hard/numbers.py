@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from .hard_tokens import HAN_NUMERALS, WORDS, Token, meanings, word_at
+from .tokens import HAN_NUMERALS, WORDS, Token, meanings, word_at
 
 _NUMBERS = meanings("numbers")
 _MULTIPLIERS = meanings("multipliers")

@@ -1,7 +1,7 @@
 """The ways to put one Russian question, each rewritten to a single form."""
 
-from .latin_names import TOOLS
-from .lexicon import Lexicon
+from ..latin_names import TOOLS
+from ..lexicon import Lexicon
 
 Words = list[str]
 

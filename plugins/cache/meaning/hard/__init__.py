@@ -7,10 +7,10 @@ sure of, since a judge never sees what they name.
 import re
 from itertools import pairwise
 
-from .hard_names import name_difference, quotation_difference
-from .hard_numbers import is_number, number_difference
-from .hard_tokens import WORDS, Token, meanings, tokens_in, word_at
-from .refusal import Refusal, Rule
+from ..refusal import Refusal, Rule
+from .names import name_difference, quotation_difference
+from .numbers import is_number, number_difference
+from .tokens import WORDS, Token, meanings, tokens_in, word_at
 
 _NEGATIONS = WORDS.words("negations")
 _NEGATING_PREFIXES = sorted(WORDS.words("negating_prefixes"))

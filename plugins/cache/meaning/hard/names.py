@@ -2,8 +2,8 @@
 
 import re
 
-from .hard_numbers import is_number, is_unit
-from .hard_tokens import WORDS, Token, evened, meanings, tokens_in, word_at
+from .numbers import is_number, is_unit
+from .tokens import WORDS, Token, evened, meanings, tokens_in, word_at
 
 _COMMON = WORDS.words("common_words")
 _OPENERS = WORDS.words("openers")

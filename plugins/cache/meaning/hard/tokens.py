@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from .lexicon import Lexicon
+from ..lexicon import Lexicon
 
 WORDS = Lexicon("hard")
 HAN_NUMERALS = "零〇一二两三四五六七八九十百千万亿"

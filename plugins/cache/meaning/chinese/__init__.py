@@ -2,10 +2,10 @@
 
 import re
 
-from .chinese_frames import ACTIONS, LEXICON, PEOPLE, QUESTION_WORDS, Clause, reframe
-from .latin_names import fold_names
-from .spelling import HAN
-from .terms import Term, Weight, exact
+from ..latin_names import fold_names
+from ..spelling import HAN
+from ..terms import Term, Weight, exact
+from .frames import ACTIONS, LEXICON, PEOPLE, QUESTION_WORDS, Clause, reframe
 
 _SPELLINGS = LEXICON.replacements("spellings")
 _SYNONYMS = LEXICON.thesaurus("synonyms")

@@ -1,7 +1,7 @@
 """The ways to put one Chinese question, each rewritten to a single form. A clause is a list of words."""
 
-from .latin_names import TOOLS
-from .lexicon import Lexicon
+from ..latin_names import TOOLS
+from ..lexicon import Lexicon
 
 Clause = list[str]
 
