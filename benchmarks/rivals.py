@@ -11,6 +11,7 @@ import yaml
 
 from . import rig
 
+SMG = "smg==1.13.0"
 LITELLM = "litellm[proxy]==1.108.22"
 # With a later Hono server, every stream of Portkey's is a 500.
 PORTKEY = ["@portkey-ai/gateway@1.15.2", "@hono/node-server@1.14.1"]
@@ -56,6 +57,17 @@ def install(folder: Path) -> None:
     if not _portkey_script(folder).exists():
         options = ["--silent", "--ignore-scripts", "--prefix", str(folder / "portkey")]
         subprocess.run(["npm", "install", *options, *PORTKEY], check=True)
+
+
+@contextmanager
+def smg(folder: Path, provider: rig.Server, model: str) -> Iterator[rig.Server]:
+    """It serves the models that its worker lists, so each model needs one of its own."""
+    worker = f"http://127.0.0.1:{provider.port}/{model}"
+    command = [str(folder / "smg/bin/smg"), "launch", "--backend", "openai", "--worker-urls", worker]
+    command += ["--disable-health-check", "--log-level", "warn", "--host", "127.0.0.1"]
+    command += ["--prometheus-host", "127.0.0.1", "--prometheus-port", str(rig.unused_port())]
+    with rig.running(lambda port: [*command, "--port", str(port)]) as server:
+        yield server
 
 
 @contextmanager

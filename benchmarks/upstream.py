@@ -2,6 +2,7 @@
 
 The first part of the path picks its behaviour: /instant, /slow (0.5 s), /stream (200 chunks),
 /long (2,000 chunks), /drip (10 chunks in 3 s) or /any (at once, in the shape of the path's endpoint).
+A GET lists that behaviour's name as the one model.
 """
 
 import asyncio
@@ -55,10 +56,12 @@ def _streamed(chunks: int) -> list[bytes]:
         chunk = {**_HEAD, "object": "chat.completion.chunk", "choices": choices}
         return b"data: %b\n\n" % json.dumps(chunk).encode()
 
+    counted = {**_HEAD, "object": "chat.completion.chunk", "choices": [], "usage": _USAGE}
     events = [
         # Numbered, since LiteLLM ends a stream that repeats itself.
         *(event({"content": f"word {number}"}, None) for number in range(chunks)),
         event({}, "stop"),
+        b"data: %b\n\n" % json.dumps(counted).encode(),
         b"data: [DONE]\n\n",
         b"",
     ]
@@ -86,7 +89,9 @@ class Upstream(asyncio.Protocol):
 
     def on_message_complete(self) -> None:
         behaviour, loop = self._url.split(b"/")[1], asyncio.get_running_loop()
-        if behaviour == b"slow":
+        if self._parser.get_method() == b"GET":
+            self._send(_whole({"object": "list", "data": [{"id": behaviour.decode(), "object": "model"}]}))
+        elif behaviour == b"slow":
             loop.call_later(SLOW_SECONDS, self._send, _PLAIN)
         elif behaviour == b"drip":
             self._drip(0)

@@ -163,7 +163,7 @@ class Provider:
         try:
             with clock:
                 response = await self._transport.handle_async_request(request)
-            reader = BodyReader(response, attempt, clock, self._redactor)
+            reader = BodyReader(response, clock)
             if self._choice.passes_over(translation.endpoint, reader.headers, call):
                 return Reply.from_error(GatewayError(501, "Not Implemented"))  # as for a missing route
             return await ReplyBuilder(call, attempt, reader, translation, self._redactor).build()

@@ -25,6 +25,7 @@ from .failures import is_missing_model
 from .headers import for_client
 from .keyring import Redactor
 from .reading import BodyReader
+from .stream_reading import StreamReader
 from .translation import Translation
 
 WEB_PAGE = "it answered with a web page; check its `base_url`"
@@ -82,13 +83,16 @@ class ReplyBuilder:
         is_bare_transcript = is_audio and not isinstance(reply.json, dict)
         return self._accepted(reply) if is_bare_transcript else self._checked(reply)
 
+    def _stream_reader(self) -> StreamReader:
+        return StreamReader(self._reader, self._attempt, self._redactor)
+
     def _events(self, work: Work) -> Stream:
-        stream = Stream(self._reader.events(self._translation.new_dialect(), work))
+        stream = Stream(self._stream_reader().events(self._translation.new_dialect(), work))
         self._translation.adapt_stream(stream)
         return stream
 
     def _plain_bytes(self) -> Reply:
-        return self._relayed(Stream(self._reader.plain_bytes(), sse=False))
+        return self._relayed(Stream(self._stream_reader().plain_bytes(), sse=False))
 
     def _relayed(self, stream: Stream) -> Reply:
         self._attempt.is_streaming = True
