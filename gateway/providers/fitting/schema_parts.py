@@ -7,7 +7,9 @@ import functools
 
 from ...basics.jsonio import Json, objects_in
 from .schema_refs import Inliner
-from .schema_tree import check_depth, intersection, with_children
+from .schema_tree import CONDITIONS, DEPENDENCIES, check_depth, intersection, with_children
+
+_CONDITIONAL = (*CONDITIONS, *DEPENDENCIES, "dependentRequired")
 
 
 class PartMerger:
@@ -24,7 +26,7 @@ class PartMerger:
         if _has_several_parts(schema):
             parts = self._parts_of(schema, depth)
             if _can_be_merged(parts):
-                schema = _intersection_of(parts)
+                schema = _as_one(parts)
         return with_children(schema, lambda child: self.merged(child, depth + 1))
 
     def _parts_of(self, schema: Json, depth: int) -> list[Json]:
@@ -56,6 +58,16 @@ def _can_be_merged(parts: list[Json]) -> bool:
     if any(sum(union in part for part in parts) > 1 for union in ("anyOf", "oneOf")):
         return False
     return any("properties" in part for part in parts)
+
+
+def _as_one(parts: list[Json]) -> Json:
+    """One schema has room for only one `if` or `not`, so several conditions stay in an `allOf`."""
+    conditions = [{key: part[key] for key in _CONDITIONAL if key in part} for part in parts]
+    conditions = [condition for condition in conditions if condition]
+    if len(conditions) < 2:
+        return _intersection_of(parts)
+    plain = [{key: value for key, value in part.items() if key not in _CONDITIONAL} for part in parts]
+    return {**_intersection_of(plain), "allOf": conditions}
 
 
 def _intersection_of(parts: list[Json]) -> Json:

@@ -61,9 +61,12 @@ def _fitted(schema: Json, subset: SchemaSubset, field: str, depth: int, *, may_c
     schema = _with_refused_keywords_described(_with_equivalents(schema, subset), subset)
     # A closed condition would forbid every property that it does not name.
     conditions = set(map(id, conditions_in(schema)))
-    schema = with_children(
-        schema, lambda child: _fitted(child, subset, field, depth + 1, may_close=id(child) not in conditions)
-    )
+
+    def fitted_child(child: Json) -> Json:
+        is_in_a_condition = not may_close or id(child) in conditions
+        return _fitted(child, subset, field, depth + 1, may_close=not is_in_a_condition)
+
+    schema = with_children(schema, fitted_child)
     if not subset.ref_siblings and depth and "$ref" in schema and len(schema) > 1 and "anyOf" not in schema:
         schema["anyOf"] = [{"$ref": schema.pop("$ref")}]
     if has_type(schema, "object") or "properties" in schema:

@@ -9,8 +9,9 @@ from ...protocols.wire.shapes import Untranslatable
 MAX_SCHEMA_DEPTH = 128  # a request's JSON may nest twice as deep, and each property takes two levels
 DEFINITIONS = ("$defs", "definitions")
 UNIONS = ("anyOf", "oneOf", "allOf")
-_DEPENDENCIES = ("dependentSchemas", "dependencies")  # the second is draft 7's, and may hold lists of names
-_BY_NAME = frozenset(("properties", "patternProperties", *_DEPENDENCIES, *DEFINITIONS))
+CONDITIONS = ("not", "if", "then", "else")
+DEPENDENCIES = ("dependentSchemas", "dependencies")  # the second is draft 7's, and may hold lists of names
+_BY_NAME = frozenset(("properties", "patternProperties", *DEPENDENCIES, *DEFINITIONS))
 _ONE_OR_LIST = frozenset(
     (
         *UNIONS,
@@ -51,8 +52,8 @@ def every_schema(root: Json) -> Iterator[Json]:
 
 def conditions_in(schema: Json) -> list[Any]:
     """The schemas directly inside that test the same value as `schema`, and name only some properties."""
-    found = [schema[keyword] for keyword in ("not", "if", "then", "else") if keyword in schema]
-    for keyword in _DEPENDENCIES:
+    found = [schema[keyword] for keyword in CONDITIONS if keyword in schema]
+    for keyword in DEPENDENCIES:
         if isinstance(schema.get(keyword), dict):
             found += schema[keyword].values()
     return found

@@ -271,6 +271,21 @@ def test_a_property_that_two_parts_name_keeps_the_rules_of_both():
     assert fitted["properties"] == {"age": {"type": "integer", "minimum": 0, "maximum": 9}}
 
 
+def test_several_conditions_are_all_kept():
+    conditions = [
+        {"if": {"required": ["age"]}, "then": {"required": ["name"]}, "else": {"minProperties": 1}},
+        {"if": {"required": ["name"]}, "then": {"required": ["age"]}},
+    ]
+    fitted = schema_for(CLOSED, {**NAME, "allOf": [AGE, *conditions]})
+    assert (fitted["allOf"], fitted["properties"].keys()) == (conditions, {"age", "name"})
+    assert "if" not in fitted
+
+
+def test_an_object_deep_in_a_condition_stays_open():
+    condition = {"anyOf": [AGE, {"properties": {"owner": NAME}}]}
+    assert schema_for(CLOSED, {**NAME, "not": condition})["not"] == condition
+
+
 def test_parts_that_never_end_are_untranslatable():
     doubling = {str(level): {"allOf": [ref(level + 1)] * 2} for level in range(60)} | {"60": AGE}
     for definitions in (doubling, {"0": {"allOf": [ref(0), AGE]}}):
