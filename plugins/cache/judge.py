@@ -1,7 +1,6 @@
 """Asking a model whether two wordings are one question. Anything but a clear yes is a miss."""
 
 import asyncio
-import contextlib
 import hashlib
 import logging
 import time
@@ -22,6 +21,7 @@ from gateway import (
     quoted,
 )
 
+from ..own_calls import charged_afterwards
 from .config import CacheConfig
 from .entry import Entry
 from .judge_prompt import HINTS, MOST_OUTPUT_TOKENS, Ruling, request_for, ruling_in
@@ -45,21 +45,6 @@ class _State:
     failures: int = 0
     resting_until: float = 0.0
     has_complained: bool = False
-
-
-class _Receipt:
-    """Takes the place of the caller's account, to learn what one call to the judge came to."""
-
-    charge = Charge()
-
-    async def admit(self) -> None:
-        """The caller's own account has been asked already."""
-
-    def hold(self, tokens: int, most_cost: int | None) -> contextlib.nullcontext[None]:
-        return contextlib.nullcontext()
-
-    async def add(self, charge: Charge) -> None:
-        self.charge = charge
 
 
 OnCall = Callable[[Ruling, Charge], None]
@@ -114,16 +99,13 @@ class Judge:
             return Ruling.UNAFFORDABLE
 
     async def _ask_and_charge(self, request: dict[str, object], payer: Payer) -> Ruling:
-        """The account is dealt with outside the deadline, which must not cut a charge short."""
-        account = payer.account
-        receipt = _Receipt()
         ruling = Ruling.FAILED
-        try:
-            ruling = await self._ask(request, replace(payer, account=receipt, reduces_savings=True))
-        finally:
-            self._on_call(ruling, receipt.charge)
-            if account is not None and receipt.charge.items:
-                await asyncio.shield(account.add(receipt.charge))
+        async with charged_afterwards(replace(payer, reduces_savings=True)) as deferred:
+            try:
+                ruling = await self._ask(request, deferred.payer)
+            finally:
+                items = tuple(item for charge in deferred.charges for item in charge.items)
+                self._on_call(ruling, Charge(items=items))
         return ruling
 
     async def _ask(self, request: dict[str, object], payer: Payer) -> Ruling:

@@ -1,16 +1,15 @@
 """Embeddings from a configured provider."""
 
 import asyncio
-import contextlib
 import logging
 import time
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from gateway import Charge, GatewayError, Payer, Upstream
+from gateway import GatewayError, Payer, Upstream
 
+from ..own_calls import charged_afterwards
 from .vectors import Vector, unit
 
 logger = logging.getLogger("promptway")
@@ -18,22 +17,6 @@ logger = logging.getLogger("promptway")
 TIMEOUT = 3.0
 MOST_DIMENSIONS = 16_000
 _REST_SECONDS = 5.0  # after a failure, so that every call does not wait for a dead embedder
-
-
-class _DeferredAccount:
-    """Stands in for an account that has been admitted, and keeps its charges for later."""
-
-    def __init__(self) -> None:
-        self.charges: list[Charge] = []
-
-    async def admit(self) -> None:
-        pass
-
-    def hold(self, tokens: int, most_cost: int | None) -> contextlib.nullcontext[None]:
-        return contextlib.nullcontext()
-
-    async def add(self, charge: Charge) -> None:
-        self.charges.append(charge)
 
 
 class RemoteEmbedder:
@@ -46,15 +29,9 @@ class RemoteEmbedder:
     async def embed(self, texts: Sequence[str], payer: Payer | None = None) -> list[Vector]:
         if payer is None or payer.account is None:
             return await self._embed_in_time(texts, payer)
-        # The account is dealt with outside the deadline. Neither a refusal nor a slow store is the
-        # embedder's failure, and the deadline must not cut a charge short.
-        await payer.account.admit()
-        deferred = _DeferredAccount()
-        try:
-            return await self._embed_in_time(texts, replace(payer, account=deferred))
-        finally:
-            for charge in deferred.charges:
-                await asyncio.shield(payer.account.add(charge))
+        await payer.account.admit()  # outside the deadline, as a refusal is not the embedder's failure
+        async with charged_afterwards(payer) as deferred:
+            return await self._embed_in_time(texts, deferred.payer)
 
     async def _embed_in_time(self, texts: Sequence[str], payer: Payer | None) -> list[Vector]:
         if time.monotonic() >= self._resting_until:
