@@ -13,7 +13,7 @@ from .question import Question, question_in
 async def peek(call: Call, question: Question, finder: Finder, config: CacheConfig) -> Hit | None:
     lookup = Lookup(question, call.payer)
     hit = await _find(lookup, finder, config)
-    if hit is None and lookup.review.nearest is None and _stands_for_nobody(call):
+    if hit is None and lookup.review.nearest is None and stands_for_nobody(call):
         # Callers without credentials have the scope that has no owner, which is not the operator's.
         anonymous = await call.compute(question_in, call, "global")
         lookup = Lookup(anonymous or question, call.payer)
@@ -30,7 +30,7 @@ async def peek(call: Call, question: Question, finder: Finder, config: CacheConf
     return hit
 
 
-def _stands_for_nobody(call: Call) -> bool:
+def stands_for_nobody(call: Call) -> bool:
     """It is explained with neither a flag nor a caller's credentials."""
     caller = call.caller
     return call.is_operator and caller is not None and (caller.id, caller.group) == ("operator", "")

@@ -365,8 +365,9 @@ def test_the_clouds(serve, provider, target, encoding):
     )
 
 
-def test_explain_shows_what_would_be_sent_and_leaves_no_trace(serve, provider):
-    gateway = serve(scope="global")
+@pytest.mark.parametrize("scope", ["flag", "global"])
+def test_explain_shows_what_would_be_sent_and_leaves_no_trace(serve, provider, scope):
+    gateway = serve(scope=scope)
     post(gateway, "a")
     before = statistics(gateway)
 

@@ -10,9 +10,10 @@ from dataclasses import dataclass, field
 from gateway import Call, Filter, Next, Reply, Stage
 
 from ..config import CacheConfig
+from ..dry_run import stands_for_nobody
 from ..records import Records
 from ..storage import Entries
-from .batch import ENDPOINT, Batch, batch_in
+from .batch import ENDPOINT, batch_in
 from .errand import SIMILARITY, VERDICT, Errand
 from .shelf import Shelf
 
@@ -23,13 +24,14 @@ __all__ = ["ENDPOINT", "EmbeddingCache"]
 class _State:
     """A filter further out may send a call again. It counts once, as its latest visit went."""
 
+    scope: str
     errand: Errand | None = None  # of the visit that is under way
     counted: Counter[str] = field(default_factory=Counter)
 
 
 class EmbeddingCache:
     def __init__(self, plugin_name: str, config: CacheConfig, entries: Entries, records: Records) -> None:
-        self._name = f"{plugin_name}.embeddings"
+        self._name = f"{plugin_name}.vectors"
         self._config = config
         self._records = records
         self._shelf = Shelf(config, entries, records)
@@ -38,10 +40,10 @@ class EmbeddingCache:
         return Filter(self._name, Stage.FALLBACK + 1, self._attempt)
 
     async def handle(self, call: Call, proceed: Next, *, may_read: bool, may_store: bool) -> Reply:
-        batch = await self._batch_in(call) if may_store else None
+        state: _State = call.state.setdefault(self._name, _State(await self._scope_of(call)))
+        batch = await call.compute(batch_in, call, state.scope) if may_store else None
         call.reply_headers[VERDICT] = "miss" if batch and may_read else "bypass"
         call.reply_headers.pop(SIMILARITY, None)  # of an earlier visit
-        state: _State = call.state.setdefault(self._name, _State())
         savings: Counter[str] = Counter()
         try:
             if batch is None:
@@ -63,11 +65,19 @@ class EmbeddingCache:
 
     async def _attempt(self, call: Call, proceed: Next) -> Reply:
         state: _State | None = call.state.get(self._name)
-        errand = state.errand if state else None
+        if state is None or state.errand is None:
+            return await proceed(call)
+        errand = state.errand
         # What a filter in between has rewritten is not the call that was looked up.
-        if errand is None or await self._batch_in(call) != errand.batch:
+        if await call.compute(batch_in, call, state.scope) != errand.batch:
             return await proceed(call)
         return await errand.answer_from_cache(call) or await errand.ask_for_the_rest(call, proceed)
 
-    async def _batch_in(self, call: Call) -> Batch | None:
-        return await call.compute(batch_in, call, self._config.scope)
+    async def _scope_of(self, call: Call) -> str:
+        """As for answers, `explain` turns to the scope of callers without credentials if its own is empty."""
+        scope = self._config.scope
+        if not call.is_dry_run or not stands_for_nobody(call):
+            return scope
+        own = await call.compute(batch_in, call, scope)
+        has_vectors = own is not None and await self._shelf.find(own, call.targets()[0])
+        return scope if has_vectors else "global"
