@@ -92,7 +92,9 @@ def _cost(row: Json) -> str:
 def _money(amount: float) -> str:
     if not amount:
         return "0"
-    return f"<{_LEAST_SHOWN_COST}" if 0 < amount < _LEAST_SHOWN_COST else f"{amount:,.4f}"
+    if amount < 0:  # savings, where a judge has cost more
+        return f"-{_money(-amount)}"
+    return f"<{_LEAST_SHOWN_COST}" if amount < _LEAST_SHOWN_COST else f"{amount:,.4f}"
 
 
 def _width_of_all(columns: list[_Column]) -> int:

@@ -67,6 +67,10 @@ class Cache(Plugin):
         super().__init__(config, context)
         self._name = context.name
         store = context.store(config.store)
+        if config.synonyms and not config.semantic:
+            raise context.section["synonyms"].fault(
+                "synonyms apply to the search by meaning. Add `semantic: true`."
+            )
         self._entries = _entries_in(store)
         self._index: LocalIndex | None = None
         semantic = self._semantic_search(context, store) if config.semantic else None

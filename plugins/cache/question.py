@@ -38,12 +38,20 @@ class Question:
         if texts == self.texts:
             return True
         if not texts:  # an earlier release kept none for a call with tools
-            return not any(map(may_hide_a_name, self.texts))
+            return not any(map(_spelling_may_matter, self.texts))
         return not any(map(respelling_refusal, self.texts, texts))
 
     def kept_apart(self) -> "Question":
         """With a key of its own, for when a question that is not spelt like it has taken the usual one."""
         return replace(self, key=digest([self.context, "as written", self.texts]))
+
+
+def _spelling_may_matter(text: str) -> bool:
+    return may_hide_a_name(text) or respelling_refusal(text, _evened_out(text)) is not None
+
+
+def _evened_out(text: str) -> str:
+    return normalise(text) if len(text) <= _LONGEST_NORMALISED else text
 
 
 def question_in(call: Call, scope: str) -> Question | None:
@@ -59,7 +67,7 @@ def question_in(call: Call, scope: str) -> Question | None:
     asked_at = _place_of_question(messages)
     split = _split(call, objects, asked_at)
     context = _context(call, scope, split.rest)
-    normalised = [normalise(text) if len(text) <= _LONGEST_NORMALISED else text for text in split.texts]
+    normalised = [_evened_out(text) for text in split.texts]
     key = digest([context, normalised])
 
     former_key = None

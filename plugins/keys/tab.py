@@ -12,6 +12,8 @@ from .ledger import NO_QUOTE, Balances, Hold, KeyRecord, Quote, Spent
 from .limits import Allowance
 from .meter import Meter
 
+_CALLS_UNLIMITED = {"quota": None, "requests_per_minute": None}
+
 
 class Tab:
     """It is the call's `account`, and may be kept after the call has ended."""
@@ -52,7 +54,7 @@ class Tab:
 
     @contextlib.asynccontextmanager
     async def hold(self, tokens: int, most_cost: int | None) -> AsyncIterator[None]:
-        """A hold of its own, which must fit beside the call's."""
+        """A hold of its own, which must fit beside the call's. It is no further call, so none is counted."""
         quote = NO_QUOTE
         if holder := self._allowance.budget_holder:
             if most_cost is None:
@@ -60,7 +62,9 @@ class Tab:
             quote = Quote(most_cost, is_bounded=True)
         key = self.key
         hold = Hold(key.flag, f"extra_{secrets.token_hex(12)}", key.id, tokens, quote, key.limits.is_metered)
-        is_admitted, balances = await self._meter.reserve(hold, self.flag, key)
+        flag_limits = self.flag.model_copy(update=_CALLS_UNLIMITED)
+        key_limits = key.limits.model_copy(update=_CALLS_UNLIMITED)
+        is_admitted, balances = await self._meter.reserve(hold, flag_limits, key._replace(limits=key_limits))
         if not is_admitted:
             raise self._allowance.refusal(balances, quote.needed)
         try:

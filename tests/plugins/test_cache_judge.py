@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 
 from gateway import ConfigError, create_app
+from gateway.books import usage
+from gateway.cli.usage_table import usage_table
 from promptway_plugins.cache import judge, records
 from promptway_plugins.cache.judge_prompt import Ruling, request_for, ruling_in
 from support import bearer, completion, user, wait_until
@@ -61,6 +63,11 @@ def test_a_yes_is_a_hit_that_is_remembered_and_costs_its_tokens(serve, provider,
     assert "-10.00" in gateway.http.get("/admin", headers=bearer("root")).text
     assert listed(gateway, "matches")[0]["judged"]
     assert "Judge said yes" in gateway.admin("GET", "console/cache").text
+
+
+def test_a_small_loss_is_not_shown_as_minus_zero():
+    row = dict.fromkeys([*usage.COUNTERS, "mean_ms"], 0) | {"saved_cost": -0.00001}
+    assert "-<0.0001" in usage_table({"data": [row], "total": row, "currency": "USD"}, [], {})[-1]
 
 
 @pytest.mark.parametrize("text", ["yes", " **Yes**.\n", "<think>no?</think>\nYES"])
@@ -123,8 +130,8 @@ def test_the_caller_pays_for_the_judge(serve, provider):
         ({"budget": 2000}, "small", "semantic"),
         ({"budget": 1000}, "small", "miss"),
         ({"budget": 2000}, "unpriced", "miss"),
-        ({"quota": 2}, "small", "miss"),
-        ({"quota": 3}, "small", "semantic"),
+        ({"token_quota": 11}, "small", "miss"),
+        ({"quota": 2}, "small", "semantic"),
     ],
 )
 def test_the_judge_must_fit_in_the_callers_limits(serve, provider, store, limits, model, expected):
@@ -134,6 +141,16 @@ def test_the_judge_must_fit_in_the_callers_limits(serve, provider, store, limits
     gateway.use_key(gateway.new_key("one"))
     assert second_verdict(gateway) == expected
     assert provider.order == ("ab" if expected == "semantic" else "aa")
+
+
+@pytest.mark.parametrize("store", ["sqlite", "redis"], indirect=True)
+@pytest.mark.parametrize("holder", ["flag", "key"])
+def test_the_judge_takes_none_of_the_callers_requests(serve, store, holder):
+    limits = {holder: {"requests_per_minute": 3}}
+    gateway = serve({"store": store.url}, {"keys": {"flags": {"one": limits.get("flag", {})}}})
+    gateway.use_key(gateway.new_key("one", **limits.get("key", {})))
+    assert second_verdict(gateway) == "semantic"
+    assert gateway.ask("A third call").status_code == 200
 
 
 def test_a_failure_is_not_remembered_and_several_rest_the_judge(serve, provider, caplog):
@@ -236,9 +253,13 @@ def test_explain_gives_the_rule_and_calls_no_judge(serve, provider):
 
 @pytest.mark.parametrize(
     ("cache", "mend"),
-    [({"judge": "b/small"}, "semantic: true"), ({"semantic": True, "judge": "d/small"}, "no provider .d.")],
+    [
+        ({"judge": "b/small"}, "semantic: true"),
+        ({"synonyms": [["plan", "tier"]]}, "semantic: true"),
+        ({"semantic": True, "judge": "d/small"}, "no provider .d."),
+    ],
 )
-def test_a_judge_that_cannot_work_is_refused(provider, tmp_path, cache, mend):
+def test_a_setting_that_cannot_work_is_refused(provider, tmp_path, cache, mend):
     with pytest.raises(ConfigError, match=mend):
         create_app(write_yaml(tmp_path / "gateway.yaml", config_for(provider, plugins={"cache": cache})))
 
@@ -257,6 +278,7 @@ def test_refusals_are_bounded_and_leave_the_matches_alone(serve, store, caplog):
     assert len(listed(gateway, "matches")) == 1
     page = gateway.admin("GET", "console/cache").text
     assert refusals[0]["reason"] in page
+    assert page.index('href="#refusals"') < page.index('id="refusals"')
     assert "<b>order" not in page + caplog.text
     gateway.admin("DELETE", "cache")
     assert listed(gateway, "refusals") == []

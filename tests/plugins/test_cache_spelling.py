@@ -55,9 +55,9 @@ def test_an_entry_without_its_question_is_served_only_where_case_cannot_matter(s
     """That is how version 0.1 stored a call with tools."""
     path = tmp_path / "cache.db"
     gateway = start(store=f"sqlite:///{path}", admin_key="root", plugins={"cache": {}})
-    for text in (TRUCK, "Is it raining in Oslo?"):
+    for text in (TRUCK, "不要退款", "Is it raining in Oslo?"):
         served(gateway, text, tools=TOOLS)
-    wait_until(lambda: gateway.admin("GET", "cache").json()["entries"] == 2)
+    wait_until(lambda: gateway.admin("GET", "cache").json()["entries"] == 3)
     database = sqlite3.connect(path)
     with database:
         for number, body in database.execute("SELECT number, body FROM cache_bodies").fetchall():
@@ -66,6 +66,7 @@ def test_an_entry_without_its_question_is_served_only_where_case_cannot_matter(s
     database.close()
     assert served(gateway, "Is it raining in Oslo?", tools=TOOLS)[0] == "exact"
     assert served(gateway, SHEEP, tools=TOOLS) == ("miss", SHEEP)
+    assert served(gateway, "不 要退款", tools=TOOLS) == ("miss", "不 要退款")
 
 
 def test_synonyms_are_found_however_far_apart_the_embedder_puts_them(start):
