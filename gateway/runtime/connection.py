@@ -1,120 +1,254 @@
-"""A client's connection. One that is too slow to send its request or to read the answer is hung up on."""
+"""A client's HTTP/1.1 connection. The parsing is llhttp's, and uvicorn starts and stops it."""
 
 import asyncio
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import Any, cast
+from urllib.parse import unquote
 
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+import httptools
+import uvicorn
+from starlette.types import ASGIApp, Scope
+from uvicorn.server import ServerState
 
 from ..basics import jsonio
 from ..basics.errors import GatewayError
+from .cycle import Cycle, last_response
+from .pace import Lapse, Pace
 
-SLOWEST_UPLOAD = 1000  # bytes a second, on average
-LARGEST_HEAD = 256 * 2**10
+LARGEST_HEAD = 256 * 2**10  # it bounds trailers too
 _CHECKS_PER_TIMEOUT = 4
+_LONGEST_BETWEEN_CHECKS = 15.0
 
 
 def guarded_protocol(client_timeout: Callable[[], float]) -> type[asyncio.Protocol]:
     return type("Connection", (_Connection,), {"client_timeout": staticmethod(client_timeout)})
 
 
-class _HeadWithBody:
-    """A transport that sends a response's head together with what follows it, and so saves a system call."""
-
-    def __init__(self, transport: asyncio.Transport, loop: asyncio.AbstractEventLoop) -> None:
-        self._transport = transport
-        self._loop = loop
-        self._head = b""
-        self.is_closing = transport.is_closing
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._transport, name)
-
-    def write(self, data: bytes) -> None:
-        if self._head:
-            head, self._head = self._head, b""
-            self._transport.write(head + data)
-        elif data.startswith(b"HTTP/1.1 200 "):
-            self._head = data
-            self._loop.call_soon(self._flush)
-        else:
-            self._transport.write(data)
-
-    def close(self) -> None:
-        self._flush()
-        self._transport.close()
-
-    def _flush(self) -> None:
-        if self._head and not self.is_closing():
-            self.write(b"")
-
-
-class _Connection(HttpToolsProtocol):
-    """One timer for the whole connection, so that a request pays for none."""
+class _Connection(asyncio.Protocol):
+    """It answers one request at a time, and hangs up on a client that is too slow to send or to read."""
 
     client_timeout: Callable[[], float]
+    transport: asyncio.Transport
+
+    def __init__(
+        self, config: uvicorn.Config, server_state: ServerState, app_state: dict[str, Any], _loop: Any = None
+    ) -> None:
+        self.loop: asyncio.AbstractEventLoop = _loop or asyncio.get_running_loop()
+        self.writable: asyncio.Future[None] | None = None
+        self._app = cast(ASGIApp, config.loaded_app)
+        self._server = server_state
+        self._parser: httptools.HttpRequestParser | None = self._new_parser()
+        self._pace = Pace()
+        self._is_paused = False
+        self._bytes_without_body = 0
+        self._url = b""
+        self._headers: list[tuple[bytes, bytes]] = []
+        self._arriving: Cycle | None = None  # the one whose body is being read
+        self._unanswered: deque[Cycle] = deque()  # the first is running, and any others were pipelined
+
+    def _new_parser(self) -> httptools.HttpRequestParser:
+        parser = httptools.HttpRequestParser(cast(Any, self))
+        parser.set_dangerous_leniencies(lenient_data_after_close=True)  # such data is ignored
+        return parser
+
+    # The event loop calls these.
 
     def connection_made(self, transport: Any) -> None:
-        super().connection_made(cast(Any, _HeadWithBody(transport, self.loop)))
-        self._began: float | None = time.monotonic()  # of the request that is still arriving
-        self._last_read = self._last_drained = time.monotonic()
-        self._received = self._unsent = 0
-        self._has_head = False
-        self._schedule()
+        self.transport = transport
+        self._server.connections.add(cast(Any, self))
+        self._shared_scope: Scope = {
+            "type": "http",
+            "asgi": {"version": "3.0", "spec_version": "2.3"},
+            "scheme": "http",
+            "root_path": "",
+            "server": _address(transport, "sockname"),
+            "client": _address(transport, "peername"),
+        }
+        self._check_later()
 
-    def connection_lost(self, exc: Exception | None) -> None:
+    def connection_lost(self, error: Exception | None) -> None:
+        self._server.connections.discard(cast(Any, self))
         self._timer.cancel()
-        super().connection_lost(exc)
+        while self._unanswered:
+            self._unanswered.pop().disconnect()
+        self.resume_writing()
+        self._parser = self._arriving = None  # each refers back to this
 
     def data_received(self, data: bytes) -> None:
-        self._last_read = time.monotonic()
-        super().data_received(data)
-        if self._began is not None:
-            self._received += len(data)
-            if not self._has_head and self._received > LARGEST_HEAD:
-                self._refuse(431, "Request Header Fields Too Large", "headers_too_large")
+        pace = self._pace
+        pace.last_read = time.monotonic()
+        self._bytes_without_body += len(data)
+        self._parse(data)
+        if pace.request_began is not None:
+            pace.received += len(data)
+            if self._bytes_without_body > LARGEST_HEAD:
+                self._refuse(431, "Request Header Fields Too Large.", "headers_too_large")
+
+    def pause_writing(self) -> None:
+        self.writable = self.loop.create_future()
+
+    def resume_writing(self) -> None:
+        if self.writable is not None:
+            self.writable.set_result(None)
+            self.writable = None
+
+    def _parse(self, data: bytes) -> None:
+        while self._parser is not None:
+            try:
+                self._parser.feed_data(data)
+                return
+            except httptools.HttpParserError:
+                self._refuse(400, "The request is not valid HTTP.", "invalid_http", is_a_fault=True)
+                return
+            except httptools.HttpParserUpgrade as stop:
+                data = self._head_without_upgrade(self._parser) + data[stop.args[0] :]
+                self._parser = self._new_parser()
+
+    def _head_without_upgrade(self, parser: httptools.HttpRequestParser) -> bytes:
+        """Java's client offers HTTP/2 in each request. We decline, but the parser would skip the body."""
+        first = b"%b %b HTTP/%b" % (parser.get_method(), self._url, parser.get_http_version().encode())
+        lines = [name + b": " + value for name, value in self._headers if name != b"upgrade"]
+        return b"\r\n".join([first, *lines, b"\r\n"])
+
+    # The parser calls these. Raising in one makes the request invalid.
 
     def on_message_begin(self) -> None:
-        self._began, self._received, self._has_head = self._last_read, 0, False
-        super().on_message_begin()
+        pace = self._pace
+        pace.request_began = pace.last_read
+        pace.received = 0
+        pace.has_head = False
+        self._url = b""
+        self._headers = []
+
+    def on_url(self, piece: bytes) -> None:
+        self._url += piece
+
+    def on_header(self, name: bytes, value: bytes) -> None:
+        if self._arriving is None:  # or it is a trailer
+            self._headers.append((name.lower(), value.rstrip(b" \t")))
 
     def on_headers_complete(self) -> None:
-        self._has_head = True
-        super().on_headers_complete()
+        parser = self._parser
+        assert parser is not None
+        if parser.should_upgrade():
+            if parser.get_method() == b"CONNECT":
+                raise ValueError("the gateway is no tunnel")
+            return
+        self._pace.has_head = True
+        self._bytes_without_body = 0
+        scope = self._scope(parser)
+        cycle = Cycle(self, scope, keeps_alive=scope["http_version"] == "1.1" and parser.should_keep_alive())
+        if expectation := dict(self._headers).get(b"expect"):
+            cycle.expects_continue = expectation.lower() == b"100-continue"
+        self._arriving = cycle
+        self._unanswered.append(cycle)
+        if len(self._unanswered) == 1:
+            self._start(cycle)
+        else:
+            self.pause_reading()
+
+    def on_body(self, piece: bytes) -> None:
+        assert self._arriving is not None
+        self._bytes_without_body = 0
+        self._arriving.feed(piece)
 
     def on_message_complete(self) -> None:
-        self._began = None
-        super().on_message_complete()
+        if self._arriving is not None:
+            self._pace.request_began = None
+            self._arriving.end_request()
+            self._arriving = None
 
-    def _schedule(self) -> None:
-        self._timer: asyncio.TimerHandle = self.loop.call_later(
-            self.client_timeout() / _CHECKS_PER_TIMEOUT, self._check
-        )
+    def _scope(self, parser: httptools.HttpRequestParser) -> Scope:
+        url = httptools.parse_url(self._url)
+        path = url.path.decode("ascii")
+        return {
+            **self._shared_scope,
+            "http_version": parser.get_http_version(),
+            "method": parser.get_method().decode(),
+            "path": unquote(path) if "%" in path else path,
+            "raw_path": url.path,
+            "query_string": url.query or b"",
+            "headers": self._headers,
+        }
+
+    def _start(self, cycle: Cycle) -> None:
+        task = self.loop.create_task(cycle.run(self._app))
+        self._server.tasks.add(task)
+        task.add_done_callback(self._server.tasks.discard)
+
+    # A cycle calls these.
+
+    def date_line(self) -> bytes:
+        headers = self._server.default_headers  # uvicorn renews them each second
+        return b": ".join(headers[0]) if headers else b"server: promptway"
+
+    def pause_reading(self) -> None:
+        if not self._is_paused and not self.transport.is_closing():
+            self._is_paused = True
+            self.transport.pause_reading()
+
+    def resume_reading(self) -> None:
+        """Not while requests are queued, or a client could queue them without end."""
+        if self._is_paused and len(self._unanswered) <= 1 and not self.transport.is_closing():
+            self._is_paused = False
+            self.transport.resume_reading()
+
+    def response_ended(self, cycle: Cycle) -> None:
+        self._unanswered.popleft()
+        self._pace.last_answered = time.monotonic()
+        if not cycle.keeps_alive:
+            self.transport.close()
+            return
+        if self._is_paused:
+            self.resume_reading()
+        if self._unanswered and not self.transport.is_closing():
+            self._start(self._unanswered[0])
+
+    # Hanging up
+
+    def shutdown(self) -> None:
+        """uvicorn calls it when the gateway stops."""
+        if self._unanswered:
+            self._unanswered[0].keeps_alive = False
+        else:
+            self.transport.close()
+
+    def _check_later(self) -> None:
+        seconds = min(self.client_timeout() / _CHECKS_PER_TIMEOUT, _LONGEST_BETWEEN_CHECKS)
+        self._timer: asyncio.TimerHandle = self.loop.call_later(seconds, self._check)
 
     def _check(self) -> None:
-        now = time.monotonic()
-        timeout = self.client_timeout()
-        unsent = self.transport.get_write_buffer_size()
-        if not unsent or unsent != self._unsent:
-            self._last_drained = now
-            self._unsent = unsent
-        self._schedule()
-        if now - self._last_drained > timeout:
-            self.transport.abort()
-        elif self._began is not None and self.flow.read_paused:  # the wait is ours
-            self._began = self._last_read = now
-        elif self._began is not None:
-            allowed = timeout + (self._received / SLOWEST_UPLOAD if self._has_head else 0)
-            if now - self._last_read > timeout or now - self._began > allowed:
-                self._refuse(408, "Request Timeout", "request_timeout")
+        self._check_later()
+        match self._pace.lapse(
+            self.client_timeout(),
+            unsent=self.transport.get_write_buffer_size(),
+            is_paused=self._is_paused,
+            is_answering=bool(self._unanswered),
+        ):
+            case Lapse.NOT_READING:
+                self.transport.abort()
+            case Lapse.NOT_SENDING:
+                self._refuse(408, "Request Timeout.", "request_timeout")
+            case Lapse.IDLE:
+                self.transport.close()
 
-    def _refuse(self, status: int, reason: str, code: str) -> None:
-        cycle, self._began = self.cycle, None
-        is_answering = cycle and (cycle.response_started if self._has_head else not cycle.response_complete)
+    def _refuse(self, status: int, message: str, code: str, *, is_a_fault: bool = False) -> None:
+        """Closes the connection, and says why if those words cannot be taken for another answer."""
+        arriving = self._arriving
+        is_its_turn = all(cycle is arriving for cycle in self._unanswered)
+        is_unanswered = arriving is None or not arriving.has_begun_response
         # An SDK would take words on a connection that it has not used yet for the answer to its next call.
-        if self._received and not is_answering and not self.transport.is_closing():
-            body = jsonio.dumps(GatewayError(status, f"{reason}.", code=code).envelope())
-            head = f"HTTP/1.1 {status} {reason}\r\ncontent-type: application/json\r\nconnection: close\r\n"
-            self.transport.write(f"{head}content-length: {len(body)}\r\n\r\n".encode() + body)
+        has_asked = is_a_fault or self._pace.received > 0
+        if is_its_turn and is_unanswered and has_asked and not self.transport.is_closing():
+            body = jsonio.dumps(GatewayError(status, message, code=code).envelope())
+            self.transport.write(last_response(status, "application/json", body))
+        self._pace.request_began = None
+        self._parser = None
         self.transport.close()
+
+
+def _address(transport: asyncio.Transport, name: str) -> tuple[str, int] | None:
+    address = transport.get_extra_info(name)
+    return (str(address[0]), int(address[1])) if address else None

@@ -60,7 +60,6 @@ def server_config(app: Gateway) -> uvicorn.Config:
         server_header=False,
         proxy_headers=False,
         backlog=4096,
-        timeout_keep_alive=75,  # longer than clients and load balancers idle, so they hang up first
         http=guarded_protocol(lambda: app.current.config.client_timeout),
         timeout_graceful_shutdown=math.ceil(app.current.config.drain_timeout),
     )
