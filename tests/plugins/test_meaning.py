@@ -36,6 +36,8 @@ SAME = [
     ("Where can I buy a cheap car?", "Where do I purchase an inexpensive automobile?"),
     ("What does entropy mean?", "What is the meaning of entropy?"),
     ("Why can't I log in?", "Why cannot I log in"),
+    ("Can I pick my seat?", "Am I allowed to choose my seat?"),
+    ("What does a 502 error mean?", "what is a 502 error"),
     ("How do I use `git rebase`?", "How can I use `git rebase`?"),
     ("How do I get from Leeds to York?", "How do I get to York from Leeds?"),
     ("What is the difference between TCP and UDP?", "How is TCP different from UDP?"),

@@ -7,12 +7,14 @@ import re
 from typing import NamedTuple
 
 from .lexicon import Lexicon
+from .names import NEVER_COMMON_WORDS
 from .refusal import Refusal, Rule
 from .spelling import HAN, QUOTED
 
 _LISTS = Lexicon("capitals")
-ONLY_NAMES = _LISTS.words("only_names")
+ONLY_NAMES = _LISTS.words("only_names") | NEVER_COMMON_WORDS
 _NAMES_AND_WORDS = _LISTS.words("names_and_words")
+_ACRONYMS_AND_WORDS = _LISTS.words("acronyms_and_words")
 
 _WORD_OR_STOP = re.compile(rf"[{HAN}]+|[^\W{HAN}]+[+#]*|[.?!:\n。？！]")
 # Not a unit after a number, nor part of a path or a file's name.
@@ -61,7 +63,7 @@ def in_the_case_of(other: str, text: str) -> str:
 
     def lowered(match: re.Match[str]) -> str:
         word = match[0].lower()
-        return match[0] if word in _NAMES_AND_WORDS else word
+        return match[0] if word in _NAMES_AND_WORDS or word in _ACRONYMS_AND_WORDS else word
 
     pieces = QUOTED.split(text)
     pieces[::2] = [_ACRONYM.sub(lowered, piece) for piece in pieces[::2]]

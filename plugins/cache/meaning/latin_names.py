@@ -2,11 +2,7 @@
 
 from collections import Counter
 
-from .lexicon import Lexicon
-
-_LEXICON = Lexicon("latin_names")
-TOOLS = _LEXICON.words("tools")
-_NAMES = TOOLS | _LEXICON.words("others")
+from .names import NAMES_OUTSIDE_ENGLISH
 
 
 def fold_names(words: list[str]) -> list[str]:
@@ -16,11 +12,11 @@ def fold_names(words: list[str]) -> list[str]:
     for before, word in zip(["", *words], words, strict=False):
         name = word.lower()
         is_contrasted = spellings[name] > 1  # "Python or python?"
-        is_plain = name in _NAMES and not is_contrasted and not _may_open_code(before)
+        is_plain = name in NAMES_OUTSIDE_ENGLISH and not is_contrasted and not _may_open_code(before)
         folded.append(name if is_plain else word)
     return folded
 
 
 def _may_open_code(word: str) -> bool:
     """As in "import Pandas", where the capital is the very fault."""
-    return word.isascii() and word.isalpha() and word.lower() not in _NAMES
+    return word.isascii() and word.isalpha() and word.lower() not in NAMES_OUTSIDE_ENGLISH

@@ -12,9 +12,10 @@ MOST_BLOCKS = 12
 _PREPOSITIONS = Lexicon("prepositions")
 _ALIKE = _PREPOSITIONS.thesaurus("alike")
 _ALIKE_IN_NARRATIVES = _PREPOSITIONS.thesaurus("alike_in_narratives")
-_COMPOUNDING = frozenset(("of", "in", "on", "at", "for", "about", OWNER))
+_COMPOUNDING = frozenset(("of", "in", "for", "about", OWNER))
 # In a narrative these say little: "born 1950", "born in 1950".
 _VAGUE = frozenset(("", "of", "in", "on", "at", "as", "for", "with", "during", "within", "into", "about"))
+_NEVER_ALIKE = ({"at", "on"}, {"at", "for"}, {"at", "about"})  # "she worked at Facebook"
 _ORIGIN = frozenset(("of", "from", "by"))
 
 
@@ -141,10 +142,11 @@ def _same_role(left: Term, right: Term) -> bool:
     if left.role == right.role:
         return True
     roles = {left.role, right.role}
-    if roles == {"'s", ""} and not left.in_narrative:
-        return True
     if left.in_narrative and right.in_narrative:
-        if roles <= _VAGUE or ("of" in roles and roles <= _ORIGIN):
+        if roles in _NEVER_ALIKE:
+            return False
+        is_vague = roles <= _VAGUE and ("" in roles or "of" in roles or roles.isdisjoint(("as", "with")))
+        if is_vague or ("of" in roles and roles <= _ORIGIN):
             return True
         return _are_easily_confused(left.role, right.role) and not _is_a_number(left)
     return _in_one_group(_ALIKE, left.role, right.role) and not _is_a_number(left)

@@ -17,7 +17,7 @@ _NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketran
 )
 QUOTED = re.compile(r"""("[^"]*"|`[^`]*`|«[^»]*»|《[^》]*》|「[^」]*」|(?<![^\s(:])'[^']*'(?!\w))""")
 _CODE = re.compile(
-    r"[{}\[\]<>=|\\~^_]|\$[A-Za-z(]|\w\(|\);|&&|\n[ \t]+\S|\S\t.*\n"
+    r"[{}\[\]<>=|\\~^_]|\$[A-Za-z(]|\w\(|\);|&&|\n[ \t]+\S|\S\t(?:(?!\S\t).)*\n"
     r"|(?<!\S)--?[A-Za-z]|(?<!\S)\.{0,2}/\w|\b(SELECT|FROM|WHERE)\b.{0,200}[*;]"
 )
 # Here the words themselves are the subject, so none may be exchanged for another.

@@ -18,6 +18,7 @@ _WISHES = LEXICON.words("wishes")
 _DEFINITIONS = LEXICON.words("definitions")
 _ABOUT_WORDS = LEXICON.words("about_words")
 _ABOUT_IDENTIFIERS = LEXICON.words("about_identifiers")
+_SHORT_ADJECTIVES = LEXICON.words("short_adjectives")
 _COURTESIES = _GREETINGS | _THANKS | _LEAD_INS
 _AFTER_A_COURTESY = LEXICON.words("final_particles") | {"一下"}
 _ASKING = QUESTION_WORDS | _DEFINITIONS
@@ -128,6 +129,8 @@ def _terms(clause: Clause) -> list[Term]:
         else:
             weight = _weight(before, word, after)
             terms.append(Term(word, _SYNONYMS.get(word, frozenset([word])), weight))
+    if len(clause) == 3 and clause[1:] == ["是", "什么"]:
+        terms[1].weight = Weight.HARD  # 爱是什么 is not 爱什么
     return terms
 
 
@@ -143,7 +146,7 @@ def _only_links(before: str, after: str) -> bool:
     marks_the_past = after in ("", "吗")  # 他怎么来的
     makes_a_noun = before in ACTIONS and after not in ("方法", "办法")  # 下载的软件, 下载软件
     names_another_person = after in PEOPLE and before not in _PRONOUNS  # 小王的老师, 小王老师
-    return not (marks_the_past or makes_a_noun or names_another_person)
+    return not (marks_the_past or makes_a_noun or names_another_person or before in _SHORT_ADJECTIVES)
 
 
 def _mark_a_question(terms: list[Term]) -> None:

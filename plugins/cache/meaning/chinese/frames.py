@@ -1,7 +1,7 @@
 """The ways to put one Chinese question, each rewritten to a single form. A clause is a list of words."""
 
-from ..latin_names import TOOLS
 from ..lexicon import Lexicon
+from ..names import TOOLS_OUTSIDE_ENGLISH as TOOLS
 
 Clause = list[str]
 
@@ -15,6 +15,7 @@ _YES_OR_NO = LEXICON.replacements("yes_or_no")
 _WISHES = LEXICON.words("wishes")
 _WISHED = ACTIONS - LEXICON.words("not_wished")
 _ACTIONS_ON_A_TOOL = LEXICON.words("actions_on_a_tool")
+_DEVICES = tuple(LEXICON.words("devices"))
 _DEFINITIONS = LEXICON.words("definitions")
 _FINAL_PARTICLES = LEXICON.words("final_particles")
 _QUESTION_ADVERBS = LEXICON.words("question_adverbs")
@@ -137,7 +138,8 @@ def _object_after_its_verb(clause: Clause) -> Clause:
     """发票怎么下载 is 怎么下载发票. In 管理员怎么删除 the topic may be who does it."""
     match clause:
         case [*topic, "怎么" | "哪里" as adverb, verb] if topic and verb in ACTIONS:
-            may_be_the_doer = topic[-1] in PEOPLE or (topic[-1] in TOOLS and verb not in _ACTIONS_ON_A_TOOL)
+            is_a_tool = topic[-1] in TOOLS or "".join(topic).endswith(_DEVICES)
+            may_be_the_doer = topic[-1] in PEOPLE or (is_a_tool and verb not in _ACTIONS_ON_A_TOOL)
             is_a_place = not _PREPOSITIONS.isdisjoint((topic[0], topic[-1])) or topic[0] == "用"
             if not may_be_the_doer and not is_a_place and _NOT_IN_A_TOPIC.isdisjoint(topic):
                 return [adverb, verb, *topic]

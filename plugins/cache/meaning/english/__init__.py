@@ -9,6 +9,7 @@
 import re
 from collections.abc import Sequence
 
+from ..names import SYSTEMS, TOOLS
 from ..refusal import Rule
 from ..terms import Term
 from . import words
@@ -18,7 +19,7 @@ from .inflection import PLURAL, Inflected, analyses
 from .tools import with_tools_marked
 from .typing_habits import written_out
 
-_SIGNS_OF_ENGLISH = words.MARKERS | words.TOOLS | words.SYSTEMS
+_SIGNS_OF_ENGLISH = words.MARKERS | TOOLS | SYSTEMS
 _ANOTHER_QUESTION = re.compile(r" (?:, )?and (?=(?:what|how|why|where|who) )")
 
 

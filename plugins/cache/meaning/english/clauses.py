@@ -10,7 +10,7 @@ from .inflection import GERUND, PLURAL, forms_of
 from .moods import Mood, mood_of, with_opener
 from .tools import MARK
 
-_PRESENT = frozenset(("is", "are", "am", "do", "does"))
+_PRESENT = {"is": "BE", "are": "BE", "am": "BE", "do": "DO", "does": "DO"}
 _ASK_FOR_TASTE = words.OPINIONS | {frames.RECOMMEND}
 _YEAR_OR_DATE = re.compile(r"(\d\d?-[a-z]+-)?(1[0-9]|20)\d\ds?")
 _WORDS_TO_FIND_THE_SPEAKER_IN = 7
@@ -32,11 +32,22 @@ def _speaks_as_i(text: str) -> bool:
     return not {"i", "we", "me", "want", "need"}.isdisjoint(opening)
 
 
+def _is_about_its_words(clause: list[str]) -> bool:
+    """As in "what does affect mean", "what does find do" and "what is dir"."""
+    if clause[0] == frames.MEANING:
+        return True
+    plain = [word for word in clause if not word.startswith(MARK) and word not in ("a", "an")]
+    if plain[:1] == [frames.DEFINE]:
+        return len(plain) == 2
+    return plain[:1] == ["what"] and plain[3:4] in (["do"], ["stand"])
+
+
 class _Clause:
     def __init__(self, clause: list[str], beside_haste: bool) -> None:
         self._words = clause
         self._beside_haste = beside_haste
         self._mood = mood_of(clause)
+        self._is_about_its_words = _is_about_its_words(clause)
         self._narrates = self._mood is Mood.NARRATIVE
         is_unordered = self._narrates and words.SEQUENCE_WORDS.isdisjoint(clause)
         self._lists_are_sets = is_unordered or clause[0] == frames.DIFFERENCE
@@ -100,7 +111,11 @@ class _Clause:
         word = self._words[at]
         if word == ",":  # as in "I paid twice, what now"
             return not self._is_last(at) and self._words[at + 1] in ("how", "what", "why", "but")
-        return self._mood is Mood.QUESTION and word in _PRESENT and not self._is_last(at)
+        # "Why is it running twice" is "why does it run twice".
+        return at == 1 and self._asks_why_it_is() and any(each.endswith("ing") for each in self._words)
+
+    def _asks_why_it_is(self) -> bool:
+        return self._words[:2] in (["why", "is"], ["why", "are"])
 
     def _term(self, at: int, *, has_a_role: bool) -> Term:
         word = self._words[at]
@@ -108,14 +123,33 @@ class _Clause:
             return Term(word.removeprefix(MARK), frozenset([word]), placeless=True)
         if word in DETERMINERS and not self._is_last(at):
             return self._determiner(at)
+        if word in _PRESENT and self._mood is Mood.QUESTION and not self._is_last(at):
+            return self._present_auxiliary(at)
         term = Term(word, self._forms(at, has_a_role=has_a_role), self._weight(at))
         term.opens_a_question = self._mood is Mood.QUESTION and at == 0
-        term.floats = word in words.MOVABLE_ADVERBS
+        term.floats = word in words.MOVABLE_ADVERBS and (self._narrates or not self._is_bound(at))
         if self._narrates:
             term.in_narrative = True
             term.placeless = word in words.CLASSIFIERS
             term.floats |= _YEAR_OR_DATE.fullmatch(word) is not None
         return term
+
+    def _present_auxiliary(self, at: int) -> Term:
+        """It may be left out, but not exchanged: "is the paint dry", "does the paint dry"."""
+        word = self._words[at]
+        kind = _PRESENT[word]
+        # DEFINE has swallowed the "is" of "what is he like", so "what does he like" must keep its "does".
+        is_needed = kind == "DO" and at == 1 and self._words[0] == "what"
+        return Term(word, frozenset([kind]), Weight.HARD if is_needed else Weight.SPARE, placeless=True)
+
+    def _is_bound(self, at: int) -> bool:
+        """Whether an adverb belongs to the next word: "online courses", "manually installed packages"."""
+        if self._is_last(at) or (after := self._words[at + 1]) in words.FUNCTION_WORDS:
+            return False
+        if self._words[at] in ("online", "still"):
+            return not after.startswith(MARK) and after not in words.TASKS
+        has_its_own_verb = after == "learn" and self._words[at + 2 : at + 3] == ["to"]
+        return has_its_own_verb or after.endswith("ed") or after in words.IRREGULAR_PASTS
 
     def _determiner(self, at: int) -> Term:
         """Its forms name the next word too, so that it is paired with the article of the same noun."""
@@ -136,19 +170,28 @@ class _Clause:
         opener = self._words[0]
         if word == frames.DEFINE:
             return frozenset([word, "what"])
-        if self._is_about_its_words():
+        if self._is_about_its_words:
             is_singular_too = (
                 opener == frames.DEFINE and self._number_means_nothing(at) and word not in words.NOT_PLURALS
             )
             return frozenset([word.removesuffix("s") if is_singular_too else word])
+        if self._is_an_identifier(at):
+            return frozenset([word])
         ignoring = ""
         if opener in (frames.HOW, frames.RECOMMEND) and (at == 1 or has_a_role):
             ignoring = GERUND  # "ways of learning"
-        if opener == "why" and self._words[1:2] in (["is"], ["are"]):
-            ignoring = GERUND  # "why is it running twice"
+        if self._asks_why_it_is():
+            ignoring = GERUND
         if self._number_means_nothing(at):
             ignoring = PLURAL
         return forms_of(word, loosely=self._narrates, ignoring=ignoring)
+
+    def _is_an_identifier(self, at: int) -> bool:
+        """As in "the max function" and "use find in Linux"."""
+        if not words.KINDS_OF_IDENTIFIER.isdisjoint(self._words[at + 1 : at + 2]):
+            return not self._narrates
+        before = [word for word in self._words[max(at - 2, 0) : at] if not word.startswith(MARK)]
+        return before[-1:] == ["use"] and any(word.startswith(MARK) for word in self._words)
 
     def _number_means_nothing(self, at: int) -> bool:
         """As in "the best books" and "the difference between frogs and toads"."""
@@ -161,18 +204,9 @@ class _Clause:
         is_a_matter_of_taste = not _ASK_FOR_TASTE.isdisjoint(phrase)
         return is_a_matter_of_taste and self._words[0] in (frames.RECOMMEND, "what", "who")
 
-    def _is_about_its_words(self) -> bool:
-        """As in "what does affect mean", "what does find do" and "what is dir"."""
-        if self._words[0] == frames.MEANING:
-            return True
-        plain = [word for word in self._words if not word.startswith(MARK) and word not in ("a", "an")]
-        if plain[:1] == [frames.DEFINE]:
-            return len(plain) == 2
-        return plain[:1] == ["what"] and plain[3:4] in (["do"], ["stand"])
-
     def _weight(self, at: int) -> Weight:
         word = self._words[at]
-        if self._is_about_its_words():
+        if self._is_about_its_words:
             return Weight.HARD
         if word in words.FILLERS:
             return Weight.LIGHT

@@ -5,6 +5,7 @@ import re
 from typing import NamedTuple
 
 from ..lexicon import read_word_file
+from ..names import SYSTEMS, TOOLS
 from . import words
 from .typing_habits import any_of
 
@@ -48,6 +49,8 @@ def all_frames() -> list[Frame]:
 def _filled(pattern: str, parts: dict[str, str]) -> str:
     def filling(placeholder: re.Match[str]) -> str:
         name = placeholder[1]
-        return f"(?:{_filled(parts[name], parts)})" if name in parts else any_of(words.LISTS.words(name))
+        if name in parts:
+            return f"(?:{_filled(parts[name], parts)})"
+        return any_of(TOOLS | SYSTEMS if name == "tool" else words.LISTS.words(name))
 
     return _PLACEHOLDER.sub(filling, pattern)

@@ -14,7 +14,6 @@ _ADDRESSING = _PERSONAL | {"what", "how", "why", "if", "should", "must"}
 _BEFORE_AN_OBJECT = words.ARTICLES | {"this", "that", "these", "those", "all", "every", "some", "us"}
 _OPEN_A_PHRASE = words.PREPOSITIONS | {"when", "after", "while", "although"}
 _BEFORE_A_THING = words.ARTICLES | {"my"}
-_ENDS_A_TOPIC = frozenset(("policy", "status", "fee", "fees", "limit", "time", "failed", "error"))
 _SHORTEST_NARRATIVE = 8
 _SHORTEST_QUERY = 2
 _LONGEST_TOPIC = 5
@@ -59,7 +58,11 @@ def _is_a_task_in_keywords(plain: list[str], *, names_a_tool: bool) -> bool:
     """As in "reset password". "Reset my password" and "sort this list" are orders."""
     if plain and plain[0] in words.MOVABLE_ADVERBS:
         plain = plain[1:]
-    if len(plain) < _SHORTEST_QUERY or plain[-1] in _ENDS_A_TOPIC or not words.AUXILIARIES.isdisjoint(plain):
+    if (
+        len(plain) < _SHORTEST_QUERY
+        or plain[-1] in words.END_A_TOPIC
+        or not words.AUXILIARIES.isdisjoint(plain)
+    ):
         return False
     if any(each.ending == GERUND and each.base in words.TASKS for each in analyses(plain[0])):
         return (names_a_tool or plain[1] in _BEFORE_A_THING) and "not" not in plain  # "mounting a volume"

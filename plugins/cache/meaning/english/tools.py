@@ -4,26 +4,29 @@
 which may stand anywhere. In "install Python" it is the object, and stays a plain word.
 """
 
+from ..names import SYSTEMS, TOOLS
 from . import words
 
 MARK = "@"
 
-_KNOWN = words.TOOLS | words.SYSTEMS
+_KNOWN = TOOLS | SYSTEMS
 _SHORTEST_QUERY = 3
+_WITH_AN_OBJECT = frozenset(("replace", "compare", "combine", "wrong"))
 
 
 def with_tools_marked(clause: str) -> str:
     parts = clause.split()
     places = [at for at, word in enumerate(parts) if word.lower() in _KNOWN]
+    is_the_only_tool = len(places) == 1
     result: list[str] = []
     for at, word in enumerate(parts):
         if at not in places:
             result.append(word)
             continue
         name = words.TOOL_ALIASES.get(word.lower(), word.lower())
-        if _follows_its_preposition(parts, at, is_the_only_tool=len(places) == 1):
+        if _follows_its_preposition(parts, at, is_the_only_tool=is_the_only_tool):
             result[-1] = MARK + name
-        elif _stands_bare(parts, at):
+        elif is_the_only_tool and _stands_bare(parts, at):  # not "a Python script in Bash"
             result.append(MARK + name)
         else:
             result.append(name if word.islower() else word)
@@ -40,9 +43,10 @@ def _follows_its_preposition(parts: list[str], at: int, *, is_the_only_tool: boo
         case "in" | "using":
             return True
         case "on":
-            return parts[at].lower() in words.SYSTEMS  # "a book on Python" is about it
+            return parts[at].lower() in SYSTEMS  # "a book on Python" is about it
         case "with":
-            return is_the_only_tool and not {"replace", "compare", "combine", "wrong"}.intersection(parts)
+            is_a_means = parts[at].lower() in TOOLS and _WITH_AN_OBJECT.isdisjoint(parts)
+            return is_the_only_tool and is_a_means
     return False
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
 from ..capitals import ONLY_NAMES
 from . import words
@@ -22,9 +23,12 @@ def _slips_in(word: str) -> Iterator[str]:
         yield before + after[0] + letter + after[1:]
 
 
-_TYPOS = {slip: word for word in words.OFTEN_MISTYPED for slip in _slips_in(word)}
+_TYPOS = {
+    slip: word for word in words.OFTEN_MISTYPED for slip in _slips_in(word) if slip not in words.NOT_SLIPS
+}
 _CLITICS = {"n't": "not", "'re": "are", "'m": "am", "'ve": "have", "'ll": "will", "'d": "would"}
 _HOSTS_OF_IS = words.QUESTION_WORDS | {"it", "that", "there", "he", "she"}
+_KINDS_OF_PROGRAM = frozenset(("app", "client", "manager", "server"))
 
 _GREETING = any_of(words.GREETINGS)
 _THANKS = any_of(words.THANKS)
@@ -90,11 +94,11 @@ def _without_courtesy(sentence: str) -> str:
 
 def _with_synonyms_in_company(sentence: str) -> str:
     """To update an address is to change it. To update a phone is not."""
-    present = set(sentence.split())
+    parts = sentence.split()
+    # A password manager is no password.
+    present = {word for word, after in pairwise([*parts, ""]) if after not in _KINDS_OF_PROGRAM}
     padded = f" {sentence} "
-    for rule in words.SYNONYMS_IN_COMPANY:
-        phrase, _, rest = rule.partition(" = ")
-        synonym, _, company = rest.partition(" beside ")
-        if f" {phrase} " in padded and synonym not in present and not present.isdisjoint(company.split()):
+    for phrase, synonym, company in words.SYNONYMS_IN_COMPANY:
+        if f" {phrase} " in padded and synonym not in parts and not present.isdisjoint(company):
             padded = padded.replace(f" {phrase} ", f" {synonym} ")
     return padded.strip()

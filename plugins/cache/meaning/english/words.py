@@ -1,6 +1,21 @@
 """The English word lists. `words/english.yaml` explains each."""
 
+from typing import NamedTuple
+
 from ..lexicon import Lexicon
+
+
+class SynonymInCompany(NamedTuple):
+    phrase: str
+    synonym: str
+    company: frozenset[str]
+
+
+def _synonym_in_company(rule: str) -> SynonymInCompany:
+    phrase, _, rest = rule.partition(" = ")
+    synonym, _, company = rest.partition(" beside ")
+    return SynonymInCompany(phrase, synonym, frozenset(company.split()))
+
 
 LISTS = Lexicon("english")
 
@@ -20,6 +35,7 @@ ADVERBS_WITHOUT_LY = LISTS.words("adverbs_without_ly")
 
 SHORT_FORMS = LISTS.replacements("short_forms")
 OFTEN_MISTYPED = LISTS.words("often_mistyped")
+NOT_SLIPS = LISTS.words("not_slips")
 GREETINGS = LISTS.phrases("greetings")
 THANKS = LISTS.phrases("thanks")
 BEFORE_SPOKEN_WORDS = LISTS.words("before_spoken_words")
@@ -27,17 +43,17 @@ FILLERS = LISTS.words("fillers")
 FILLERS_IN_QUESTIONS = LISTS.words("fillers_in_questions")
 PHRASES = LISTS.replacements("phrases")
 SYNONYMS = LISTS.thesaurus("synonyms")
-SYNONYMS_IN_COMPANY = LISTS.phrases("synonyms_in_company")
+SYNONYMS_IN_COMPANY = [_synonym_in_company(rule) for rule in LISTS.phrases("synonyms_in_company")]
 IMPLIED = {word: frozenset(company.split()) for word, company in LISTS.replacements("implied").items()}
 
 TASKS = LISTS.words("tasks")
 TASKS_THAT_THE_MODEL_DOES = LISTS.words("tasks_that_the_model_does")
+END_A_TOPIC = LISTS.words("end_a_topic")
 GRAVE_OBJECTS = LISTS.words("grave_objects")
-TOOLS = LISTS.words("tools")
-SYSTEMS = LISTS.words("systems")
 TOOL_ALIASES = LISTS.replacements("tool_aliases")
 DATA_TYPES = LISTS.words("data_types")
 NAMED_AFTER_A_TOOL = LISTS.words("named_after_a_tool")
+KINDS_OF_IDENTIFIER = LISTS.words("kinds_of_identifier")
 OPINIONS = LISTS.words("opinions")
 
 ARTICLES = frozenset(("a", "an", "the"))
@@ -47,6 +63,8 @@ FUNCTION_WORDS = PREPOSITIONS | AUXILIARIES | QUESTION_WORDS | ARTICLES | POSSES
 POINTING = LISTS.words("pointing")
 COUNTABLE = LISTS.words("countable")
 TWO_SENSES = LISTS.words("two_senses")
+LIGHT_VERBS = LISTS.words("light_verbs")
+NOT_SUPERLATIVES = LISTS.words("not_superlatives")
 
 COMMANDS = LISTS.words("commands")
 FILLERS_IN_NARRATIVES = LISTS.words("fillers_in_narratives")

@@ -4,11 +4,11 @@ import re
 from typing import NamedTuple
 
 from ..lexicon import Lexicon
+from ..spelling import HAN
 
 WORDS = Lexicon("hard")
 HAN_NUMERALS = "零〇一二两三四五六七八九十百千万亿"
 
-_HAN = "\u3400-\u9fff"
 _EVENED = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans("。’‘“”−ёЁ", ".''\"\"-еЕ")
 
 
@@ -23,17 +23,17 @@ def _chinese_words() -> list[str]:
     lists = ("idioms", "numbers", "units", "units_after_a_number", "negations", "negative_words")
     lists_of_signs = ("operators_after_a_number", "comparisons", "conjunctions")
     words = {word.rstrip(",") for name in (*lists, *lists_of_signs) for word in WORDS.words(name)}
-    return sorted((word for word in words if re.fullmatch(f"[{_HAN}]{{2,}}", word)), key=len, reverse=True)
+    return sorted((word for word in words if re.fullmatch(f"[{HAN}]{{2,}}", word)), key=len, reverse=True)
 
 
 _TOKEN = re.compile(
-    rf"(?=[{_HAN}〇])(?:{'|'.join(_chinese_words())}|[{HAN_NUMERALS}]+|.)"
+    rf"(?=[{HAN}〇])(?:{'|'.join(_chinese_words())}|[{HAN_NUMERALS}]+|.)"
     r"|(?:(?<![\w.])\.)?\d+(?:[.,:]\d+)*(?:st|nd|rd|th)?(?:(?<=\d)|\b)"
-    rf"|[^\W{_HAN}]+(?:['.@][^\W{_HAN}]+)*(?:\+\+|#)?"
+    rf"|[^\W{HAN}]+(?:['.@][^\W{HAN}]+)*(?:\+\+|#)?"
     r"|[!=<>]=|\S"
 )
 # 能不能, 有没有 and a last 不 only ask, as "or not" does.
-_EITHER_WAY = re.compile(rf"([{_HAN}])[不没](?=\1)|(?:\bor not|\bили нет|(?<=[{_HAN}])不)(?= ?[?.!]|$)")
+_EITHER_WAY = re.compile(rf"([{HAN}])[不没](?=\1)|(?:\bor not|\bили нет|(?<=[{HAN}])不)(?= ?[?.!]|$)")
 _LIST_MARK = re.compile(r"^ {0,8}[-*•] ", re.MULTILINE)
 
 

@@ -1,7 +1,7 @@
 """The ways to put one Russian question, each rewritten to a single form."""
 
-from ..latin_names import TOOLS
 from ..lexicon import Lexicon
+from ..names import TOOLS_OUTSIDE_ENGLISH as TOOLS
 
 Words = list[str]
 
@@ -114,7 +114,7 @@ def _without_the_asker(words: Words) -> Words:
     """So "как мне удалить свой аккаунт" is "как удалить аккаунт"."""
     match words:
         case ["как" | "где" as asking, "мне" | "можно", verb, *target] if (
-            _is_an_infinitive(verb) and verb not in _TAKE_A_RECIPIENT
+            _is_an_infinitive(verb) and verb not in _TAKE_A_RECIPIENT and (target or verb in _ACTIONS)
         ):
             words = [asking, verb, *target]
     match words:

@@ -1,23 +1,16 @@
 # Where a capital letter matters.
 
-# These are names however they are typed.
+# These are names however they are typed, as are the tools, systems and products of names.yaml.
 only_names: |
-  monday tuesday wednesday thursday friday saturday sunday january february july september october
-  november december christmas africa america asia europe argentina australia austria bangladesh belgium
-  brazil britain canada denmark egypt england finland france germany greece india indonesia iran iraq
-  ireland israel italy korea mexico netherlands nigeria norway pakistan peru philippines poland portugal
-  russia scotland singapore spain sweden switzerland thailand ukraine vietnam california texas florida
-  london paris tokyo rome madrid moscow beijing delhi mumbai bangalore chennai hyderabad pune dubai sydney
-  toronto chicago york english spanish german italian chinese japanese russian korean hindi arabic indian
-  indians american americans european british canadian muslim muslims islam christianity hindu google
-  gmail youtube facebook instagram whatsapp snapchat twitter tiktok linkedin quora reddit netflix spotify
-  paypal microsoft samsung iphone ipad macbook android ios macos osx linux ubuntu debian centos unix
-  github gitlab wikipedia wifi wi-fi bluetooth internet javascript typescript python kotlin haskell php
-  perl golang matlab powershell mysql postgres postgresql sqlite mongodb redis kubernetes docker git vim
-  emacs vscode numpy matplotlib pytorch tensorflow django fastapi jquery nodejs node.js nginx terraform
-  photoshop axios c++ c# api apis url urls uri uuid json yaml xml csv pdf html css sql http https ssh ssl
-  tls tcp udp dns vpn ip usb cpu gpu ssd ide cli sdk jwt aws cors sms faq vat ai uk usa eu mba gre gmat
-  ielts toefl upsc iit jee dna gps hdmi seo ceo atm
+  monday tuesday wednesday thursday friday saturday sunday january february july september october november
+  december christmas africa america asia europe argentina australia austria bangladesh belgium brazil
+  britain canada denmark egypt england finland france germany greece india indonesia iran iraq ireland
+  israel italy korea mexico netherlands nigeria norway pakistan peru philippines poland portugal russia
+  scotland singapore spain sweden switzerland thailand ukraine vietnam california texas florida london paris
+  tokyo rome madrid moscow beijing delhi mumbai bangalore chennai hyderabad pune dubai sydney toronto
+  chicago york english spanish german italian chinese japanese russian korean hindi arabic indian indians
+  american americans european british canadian muslim muslims islam christianity hindu internet faq vat ai
+  uk usa eu mba gre gmat ielts toefl upsc iit jee dna seo ceo atm
 
 # These are one thing with a capital and another without, so a text in lower case may mean either.
 names_and_words: |
@@ -32,6 +25,12 @@ names_and_words: |
   sprite square sting stripe subway suits sun surface switch telegram thunder tide tiger times titanic
   twilight united unity up vans vault venom wave wicked wolves yahoo вера надежда роман любовь роза лев орел
   орёл мир земля победа ока лада нива магнит лента пятерочка пятёрочка яблоко
+
+# In capitals these are acronyms, so the same letters in lower case may mean either.
+acronyms_and_words: |
+  add aim arc arm art bar bat bid can car cast cop core cost dart era fast fat gas hat ice imp lamp
+  map mad mast mean mod nap net nice opt pad pan pat pet pie pop pots rag raid rap rat rice rip
+  salt sap sea sip smart snap solid spa spin star stem swat swift tan tap tar tip top ups war wasp
 
 # These are programs beside one of `about_programs`, and may be common words elsewhere.
 tools_and_words: |

@@ -78,17 +78,19 @@ short_forms: |
   deductable = deductible, perscription = prescription, seperate = separate, calender = calendar,
   definately = definitely, enrol = enroll, instalments = installments, abt = about, ur = your
 
-# One of these with a letter dropped, doubled or swapped is no other word.
+# One of these with a letter dropped, doubled or swapped is the same word, unless that gives one of `not_slips`.
 often_mistyped: |
-  account address available between calculate cancel connect database delete dictionary difference
-  directory discount download environment function install invoice javascript password payment python
-  receipt receive refund remove schedule subscription transfer unsubscribe update upgrade username
-  variable warranty archive baggage balance booking business certificate character checkout column
-  complete computer configure container customer deductible deposit document duplicate element exchange
-  flight history insurance language license luggage membership message mortgage network notification
-  notifications number package prescription printer product profile program question reservation
-  restaurant security service settings software statement support ticket transaction tracking friend build
-  verification
+  account address available between calculate cancel connect database delete dictionary difference directory
+  discount download environment function install invoice javascript password payment python receipt receive
+  refund remove schedule subscription transfer unsubscribe update upgrade username variable warranty archive
+  baggage balance booking business certificate character checkout column computer configure container
+  customer deductible deposit document duplicate element exchange history insurance language license luggage
+  membership message mortgage network notification notifications number package prescription product profile
+  program question reservation restaurant security service settings software statement support ticket
+  transaction build verification complete flight friend printer tracking
+
+not_slips: |
+  compete fiend fight fried pinter tacking
 
 greetings: |
   hi there, hello there, hey there, hi guys, hey guys, hi team, hello team, hi all, hi everyone, hi,
@@ -97,48 +99,47 @@ greetings: |
 
 thanks: |
   thanks in advance, thank you in advance, thanks a lot, thanks so much, thank you so much,
-  thank you very much, many thanks, thanks, thank you, cheers, please help, please, lol
+  thank you very much, many thanks, thanks, thank you, cheers, please help, please
 
 # After one of these, a last "thanks" or "please" is what the question is about.
 before_spoken_words: |
-  say says saying said give giving send write writing express expressing word sign to of for with and or
-  is mean means a the my your not
+  say says saying said give giving send write writing express expressing word sign to of for with and or is
+  mean means a the my your not in on reply sang sing sings watch play
 
 # They may come and go.
 fillers: |
-  really actually basically indeed btw
+  basically btw
 
 # They may come and go inside a question, but not at its end.
 fillers_in_questions: |
-  usually typically generally truly honestly
+  usually typically generally
 
 # Several words that stand for one, anywhere.
 phrases: |
   get rid of = eliminate, deal with = handle, cope with = handle, cope up with = handle,
-  get over = overcome, give up = quit, come out of = overcome, burn fat = lose fat,
-  shed weight = lose weight, earn some money = earn money, make some money = earn money,
-  on the internet = online, through the internet = online, all time = ever, some one = someone,
-  e commerce = ecommerce, e mail = email, mobile phone = phone, cell phone = phone, a number of = several,
-  as a result of = due to, as part of = within, took place = occurred, takes place = occurs,
-  consists of = comprises, is composed of = comprises, the following year = the next year, such as = like,
-  for example = e.g, at the same time = simultaneously, & = and, find out = determine,
-  figure out = determine, put on weight = gain weight, reduce weight = lose weight,
-  reduce my weight = lose weight, make money = earn money, making money = earning money,
-  get better at = improve, get started with = start, in order to = to, as well as = and,
-  along with = with, together with = with, a lot of = many, lots of = many, of all time = ever,
-  in the world = worldwide, every day = daily, in honor of = to honor, to the north = north,
-  to the south = south, to the east = east, to the west = west, set up = setup,
+  come out of = overcome, burn fat = lose fat, shed weight = lose weight, earn some money = earn money,
+  make some money = earn money, on the internet = online, through the internet = online, all time = ever,
+  some one = someone, e commerce = ecommerce, e mail = email, mobile phone = cellphone,
+  cell phone = cellphone, as a result of = due to, as part of = within, took place = occurred,
+  takes place = occurs, consists of = comprises, is composed of = comprises,
+  the following year = the next year, such as = like, for example = e.g, at the same time = simultaneously,
+  & = and, find out = determine, figure out = determine, put on weight = gain weight,
+  reduce weight = lose weight, reduce my weight = lose weight, make money = earn money,
+  making money = earning money, get better at = improve, get started with = start, in order to = to,
+  as well as = and, along with = with, together with = with, a lot of = many, lots of = many,
+  of all time = ever, in the world = worldwide, every day = daily, in honor of = to honor,
+  to the north = north, to the south = south, to the east = east, to the west = west, set up = setup,
   opening hours = business hours, prior to = before, because of = due to, took part = participated,
   take part = participate, passed away = died, referred to as = called, known as = called,
   united states of america = USA, united states = USA, united kingdom = UK,
-  pros and cons = advantages and disadvantages, not able = unable, for free = free,
-  id like = i would like, sign in = login, log in = login, signin = login, log into = login to,
-  sign into = login to, sign out = logout, log out = logout, sign up = signup, switch off = turn off,
-  switch on = turn on, do u = do you, can u = can you, could u = could you, r u = are you,
-  are u = are you, thank u = thank you, you guys = you, diff between = difference between,
-  env var = environment variable, env vars = environment variables, env variable = environment variable,
+  pros and cons = advantages and disadvantages, not able = unable, for free = free, id like = i would like,
+  sign in = login, log in = login, signin = login, log into = login to, sign into = login to,
+  sign out = logout, log out = logout, sign up = signup, switch off = turn off, switch on = turn on,
+  do u = do you, can u = can you, could u = could you, r u = are you, are u = are you, thank u = thank you,
+  you guys = you, diff between = difference between, env var = environment variable,
+  env vars = environment variables, env variable = environment variable,
   env variables = environment variables, virtual env = virtual environment, venv = virtual environment,
-  two factor authentication = 2fa, two factor auth = 2fa, 2FA = 2fa, email address = email, wi fi = wifi,
+  two factor authentication = 2fa, two factor auth = 2fa, 2FA = 2fa, wi fi = wifi,
   customer service = support, customer support = support, get in touch with = contact,
   reach out to = contact, store hours = business hours, hours of operation = business hours,
   shipping address = delivery address, promo code = discount code, coupon code = discount code,
@@ -155,74 +156,80 @@ phrases: |
   water proof = waterproof, user name = username, check out time = checkout time, web site = website,
   voice mail = voicemail, giftcard = gift card, data base = database, setting up = setup,
   symbolic link = symlink, segmentation fault = segfault, single sign on = sso, cash out = withdraw,
-  hash map = hashmap, auto renew = autorenewal, auto renewal = autorenewal,
-  automatic renewal = autorenewal, phone no = phone number, real person = human, real human = human,
-  live person = human, human being = human, live agent = human, human agent = human,
-  today 's date = the current date, todays date = the current date, speak with = talk to,
-  talk with = talk to, speak to = talk to, on file =, never got = did not get,
-  never received = did not get, have not received = did not get, have not gotten = did not get,
-  have not got = did not get
+  hash map = hashmap, auto renew = autorenewal, auto renewal = autorenewal, automatic renewal = autorenewal,
+  phone no = phone number, real person = human, real human = human, live person = human,
+  human being = human, live agent = human, human agent = human, today 's date = the current date,
+  todays date = the current date, speak with = talk to, talk with = talk to, speak to = talk to,
+  never got = did not get, never received = did not get, have not received = did not get,
+  have not gotten = did not get, have not got = did not get, card on file = card, address on file = address,
+  email on file = email, change my email address = change my email,
+  update my email address = update my email, change email address = change email,
+  update email address = update email, verify my email address = verify my email, get over = overcome
 
+# A word may be in two groups without joining them. Those in capitals are the names of frames.
 synonyms: |
-  buy purchase, begin start commence, end finish, stop quit, stop cease, choose pick select,
-  fix repair mend, fix solve resolve, delete remove, remove eliminate, eliminate overcome, cure heal,
-  prevent avoid, improve enhance, improve strengthen sharpen, improve develop, increase boost raise,
-  increase expand, reduce decrease lessen, reduce lower, change modify alter, create make, create build,
-  build construct, get obtain acquire attain, get receive, achieve attain, find locate, check verify,
-  learn study, prepare study, use utilize utilise, help assist, show display, need require, want wish,
-  try attempt, talk speak, recover retrieve, handle manage, handle overcome, overcome conquer,
-  concentrate focus, remember memorize memorise, recommend suggest, allow permit, happen occur,
-  affect impact influence, live reside, include contain, keep retain, keep maintain, stay remain,
-  give provide, explain describe, understand comprehend, think believe, answer reply respond,
-  convert transform, convince persuade, motivate encourage, hide conceal, movie film, car automobile,
-  photo picture photograph pic, picture image, phone smartphone cellphone, app application, website site,
-  job employment, company firm corporation, child kid, baby infant, mother mom mum, father dad,
-  doctor physician, teacher instructor, author writer, student pupil, country nation, place location spot,
-  place destination, railway railroad, trip journey, holiday vacation, exam examination, error mistake,
-  problem issue, reason cause, effect impact consequence, result outcome, advantage benefit,
-  disadvantage drawback downside, difference distinction, meaning definition, purpose aim goal objective,
-  importance significance, opinion view thought, type kind, tip advice, illness disease sickness,
+  buy purchase, begin start commence, stop cease, choose select, fix repair mend, fix solve resolve,
+  delete remove, remove eliminate, eliminate overcome, cure heal, improve enhance, improve strengthen,
+  increase boost, reduce decrease lessen, reduce lower, modify alter, create make, build construct,
+  get obtain attain, achieve attain, find locate, learn study, use utilize utilise, help assist,
+  show display, need require, want wish, try attempt, talk speak, overcome conquer, concentrate focus,
+  memorize memorise, recommend suggest, allow permit, happen occur, affect impact influence, live reside,
+  include contain, keep retain, stay remain, give provide, explain describe, understand comprehend,
+  think believe, answer reply respond, convince persuade, motivate encourage, hide conceal, movie film,
+  car automobile, photo picture photograph pic, smartphone cellphone, website site, job employment,
+  company firm, child kid, baby infant, mother mom mum, father dad, doctor physician, teacher instructor,
+  author writer, country nation, place location, place destination, railway railroad, trip journey,
+  exam examination, problem issue, reason cause, effect impact consequence, result outcome,
+  advantage benefit, disadvantage drawback downside, difference distinction, meaning definition,
+  purpose aim goal objective, importance significance, opinion thought, type kind, illness disease sickness,
   gift present, competition contest, math maths mathematics, TV tv television, USA US U.S america,
-  career profession occupation, chance probability likelihood, danger risk, remedy treatment,
-  medicine medication, workout exercise, belly tummy, pimple acne zit, institute institution,
-  responsibility duty, requirement prerequisite, big large, biggest largest, smallest tiniest,
-  hard difficult tough, hardest toughest, cheap inexpensive affordable, rich wealthy, richest wealthiest,
-  smart intelligent clever, happy glad, sad unhappy, sick ill, scary frightening, scariest creepiest,
-  strange weird, strangest weirdest, dumb stupid, dumbest stupidest, important significant essential,
-  necessary required, wrong incorrect, famous renowned, entire whole, properly correctly, fluently fluent,
-  slowly slow, daily everyday, worldwide globally, often frequently, maybe perhaps, almost nearly,
-  approximately roughly, mainly mostly primarily largely, partly partially, now currently presently,
+  career profession occupation, chance probability likelihood, danger risk, remedy treatment, belly tummy,
+  pimple acne zit, institute institution, requirement prerequisite, big large, biggest largest,
+  smallest tiniest, hard difficult, hardest toughest, cheap inexpensive affordable, rich wealthy,
+  richest wealthiest, intelligent clever, happy glad, sad unhappy, sick ill, scary frightening,
+  scariest creepiest, strange weird, strangest weirdest, dumb stupid, dumbest stupidest, necessary required,
+  wrong incorrect, famous renowned, entire whole, properly correctly, fluently fluent, slowly slow,
+  daily everyday, worldwide globally, often frequently, maybe perhaps, almost nearly, approximately roughly,
+  mainly mostly primarily largely, partly partially, now currently presently,
   completely entirely fully totally, immediately instantly, although though, until till, toward towards,
   versus vs, under below beneath, everyone everybody, if whether, fast quickly rapidly, fastest quickest,
   easiest simplest, someone somebody, anyone anybody, folder directory dir, folders directories dirs,
   package parcel, dictionary dict, integer int, string str, boolean bool, character char, function func,
   argument arg, parameter param, repository repo, database db, configuration config, information info,
-  documentation docs, password pw, account acct, message msg, address addr, number num,
-  administrator admin, hour hr, application app, advertisement ad, refrigerator fridge,
-  cancelled canceled, license licence, combine merge, restart reboot, nearest closest, maximum max,
-  minimum min, sublet sublease, see view, reserve book, veterinarian vet, cab taxi, vacation holiday,
-  couch sofa, baggage luggage
+  documentation docs, password pw, account acct, message msg, address addr, number num, administrator admin,
+  advertisement ad, refrigerator fridge, cancelled canceled, license licence, combine merge, restart reboot,
+  nearest closest, maximum max, minimum min, sublet sublease, see view, reserve book, veterinarian vet,
+  cab taxi, couch sofa, baggage luggage, POSSIBLE CAN, ALLOWED CAN
 
-# The first words become the second when one of the words after "beside" is in the sentence.
+# The first words become the second when one of the words after "beside" is in the sentence. A word with a
+# second everyday sense belongs here, not above: to pick a lock is not to choose one.
 synonyms_in_company: |
-  update = change beside address email password username name payment billing number card,
+  update = change beside address email password username name payment billing number credit debit,
   edit = change beside address email password username name,
   turn off = disable beside notifications alerts mode 2fa cookies autocorrect autorenewal updates tracking roaming subtitles captions sync,
   turn on = enable beside notifications alerts mode 2fa cookies autocorrect autorenewal updates tracking roaming subtitles captions sync,
   quit = exit beside vim nano emacs, send = make beside request,
-  get = find beside length size index maximum minimum, check = find beside version,
+  get = find beside length size index value element, check = find beside version,
   schedule = book beside appointment drive tour call, file = submit beside claim complaint,
   leave = write beside review, replace = change beside cartridge battery filter bulb tire,
   update = upgrade beside pip npm, delivery = shipping beside long cost free fee,
-  take = accept beside paypal cash card cards amex bitcoin, reach = contact beside support,
-  concatenate = join beside strings lists arrays, from = through beside earn, on = through beside earn,
-  using = through beside earn
+  reach = contact beside support, concatenate = join beside strings lists arrays,
+  from = through beside earn, on = through beside earn, using = through beside earn,
+  quit = stop beside smoking drinking vaping,
+  pick = choose beside between random best right seat plan date name, develop = improve beside skills,
+  modify = change beside order booking reservation, receive = get beside email code refund confirmation,
+  avoid = prevent beside injection, verify = check beside if, build = create beside website app,
+  application = app beside android ios mobile web, image = picture beside profile,
+  into = to beside convert converting, raise = increase beside limit score price prices,
+  cellphone = phone beside my best, smartphone = phone beside my best, manage = handle beside stress anger
 
 # The first word goes without saying beside one of the others: what one earns is money.
 implied: |
   money = earn earning, exam = preparation prepare preparing, examination = preparation prepare preparing,
-  language = english spanish french german chinese japanese, skills = improve, skill = improve,
-  ability = improve, programming = java Java python javascript c++ C
+  language = english spanish french german chinese japanese,
+  programming = java Java python javascript c++ C,
+  skills = writing communication speaking reading listening english programming coding,
+  skill = writing communication speaking english programming, ability = writing speaking reading listening
 
 # ---- Keyword queries and wishes
 
@@ -246,6 +253,10 @@ tasks: |
   stash strip style sum suspend swap tag take talk test throw toggle top transpose trim truncate unblock
   unfreeze unlink unmute validate wait wipe wrap zip
 
+# A keyword query that ends in one of these names a thing, not a task: "exchange rate".
+end_a_topic: |
+  conflict error failed fee fees limit policy rate speed status time
+
 # Said bare, these may be orders to the model, unless a tool is named.
 tasks_that_the_model_does: |
   calculate compare convert create find format get list make print read reverse round search show sort
@@ -261,19 +272,7 @@ everyday_verbs: |
 grave_objects: |
   myself yourself life living it this that him her them everything everyone someone mind
 
-# Languages and programs that a task is done in or with.
-tools: |
-  python java javascript js typescript ts c++ c# golang go rust ruby php perl kotlin swift scala haskell
-  lua matlab bash zsh powershell sql mysql postgres postgresql sqlite mongodb redis css html git docker
-  kubernetes k8s vim nano emacs vscode excel pandas numpy matplotlib pytorch tensorflow django flask
-  fastapi react vue angular jquery node nodejs node.js npm pip conda curl axios latex markdown nginx
-  terraform photoshop pytest jest maven gradle cargo yarn webpack tailwind laravel rails kubectl helm
-  ansible ffmpeg outlook gmail
-
-# A task is also done on these.
-systems: |
-  linux ubuntu debian centos unix windows mac macos osx android ios iphone ipad
-
+# The tools themselves are in names.yaml.
 tool_aliases: |
   js = javascript, ts = typescript, golang = go, postgresql = postgres, k8s = kubernetes, nodejs = node,
   node.js = node, macos = mac, osx = mac
@@ -285,14 +284,22 @@ data_types: |
 
 # "A Python list" is a list in Python, but a Python compiler need not be written in it.
 named_after_a_tool: |
-  book certification client compiler compose course debugger desktop developer driver editor emulator
-  engine engineer file formatter ide image installer interpreter interview job kernel lexer library linter
-  parser programmer runtime server shell tutorial user version vm wrapper
+  book certification client compiler compose course debugger desktop developer driver editor emulator engine
+  engineer file formatter ide image installer interpreter interview job kernel lexer library linter parser
+  programmer runtime server shell tutorial user version vm wrapper app manager
 
-# To ask where one does these is to ask how.
+# The word before one of these is a name in code, and has no synonyms: "the max function".
+kinds_of_identifier: |
+  clause command function keyword method module operator statement
+
+# To ask where one does these on a screen is to ask how.
 done_on_a_screen: |
   download see view change update reset edit check track cancel enter apply export upload manage enable
   disable report submit
+
+# What is found on a screen, besides the things under `countable`.
+on_a_screen: |
+  balance claim code coupon data details history info information payslip settings statement status usage
 
 # Of these, "your" is "the".
 terms_of_business: |
@@ -306,13 +313,23 @@ not_on_offer: |
 # "How much is" one of these asks no price.
 amounts: |
   left enough too worth gallon pint quart liter litre ounce pound stone ton mile inch foot gram kilo byte
-  cup dollar euro half plus minus times percent owed due my
+  cup dollar euro half plus minus times percent owed due my tablespoon teaspoon serving dose portion shot
+  unit lot
 
 # After one of these, to ask for one thing is to ask for a few.
 opinions: |
   best worst favorite favourite funniest scariest weirdest strangest craziest coolest interesting
   beautiful amazing inspiring embarrassing overrated underrated convincing emotional motivational useful
   underappreciated annoying disturbing awesome fascinating memorable romantic
+
+# These have no full list, so "some" of them are "the" ones. Some planets are not the planets.
+open_ended: |
+  advantages alternatives applications benefits causes differences disadvantages drawbacks effects examples
+  facts reasons risks signs symptoms things tips uses ways
+
+# "Explain" before one of these goes on with a conversation, and asks for no definition.
+not_defined: |
+  again further more next simply today up wrong yourself
 
 # Asking for the best of these, a good one or some good ones gets the same list.
 recommendables: |
@@ -333,17 +350,27 @@ countable: |
 
 # An article makes another thing of these: "paper" and "a paper", "in prison" and "in the prison".
 two_senses: |
-  art beauty bed beer cod coke comfort cotton crystal curry board bone brick business cake change
-  character charge cheese chicken chocolate church cloth cold coffee college company copper cork court
-  credit cream currency dark data debt drink duck earth egg energy exercise experience fabric faith fat
-  fire fish flu football force fruit future glass gold government grass ground gum hive hair help history
-  home honey hospital ice interest internet iron jail juice justice lamb language law lead leather leave
-  life light lime love man marble matter medicine memory metal money moon music nature nickel noise oak
-  office oil orange paint paper past people pepper pizza plastic play police power practice present press
-  prison property rest rock room rubber salad sale salmon school science sea security service shade silver
-  skin sleep smoke snow soap society sound space speech speed spirit sport state steel stock stone straw
-  sugar sun tape taste tea teeth television term text time tin toast town trade trust turkey TV university
-  value war water wax weight will wine wire wood word work world youth nails taxes makeup
+  art beauty bed beer cod coke comfort cotton crystal curry board bone brick business cake change character
+  charge cheese chicken chocolate church cloth cold coffee college company copper cork court credit cream
+  currency dark data debt drink duck earth egg energy exercise experience fabric faith fat fire fish flu
+  football force fruit future glass gold government grass ground gum hive hair help history home honey
+  hospital ice interest internet iron jail juice justice lamb language law lead leather leave life light
+  lime love man marble matter medicine memory metal money moon music nature nickel noise oak office oil
+  orange paint paper past people pepper pizza plastic play police power practice present press prison
+  property rest rock room rubber salad sale salmon school science sea security service shade silver skin
+  sleep smoke snow soap society sound space speech speed spirit sport state steel stock stone straw sugar
+  sun tape taste tea teeth television term text time tin toast town trade trust turkey TV university value
+  war water wax weight will wine wire wood word work world youth nails taxes makeup land rabbit pool bridge
+  contact notice blue capital cloud damage due earning good minute new normal premise return right ruin
+  spectacle union wrong
+
+# With these, a bare word is often an idiom or an adjective: "get a tan", "get tan".
+light_verbs: |
+  get give keep make play take
+
+not_superlatives: |
+  arrest chest conquest contest digest forest guest harvest honest interest invest manifest nest pest
+  protest pytest quest request rest test unittest vest west
 
 # ---- Narratives: longer sentences that neither ask nor order
 
@@ -353,7 +380,7 @@ commands: |
   add remove delete move copy rename merge set put use draw generate summarize summarise check do run send
 
 fillers_in_narratives: |
-  located situated based being been that which who then there quite own various city town named both also
+  located situated based being that which who then there quite own various city town named both also
 
 pronouns: |
   he she it they his her its their
@@ -410,4 +437,7 @@ synonyms_in_narratives: |
   thus therefore hence, because since, about approximately around, like including, after following,
   outside beyond, finally eventually ultimately, later subsequently afterwards, initially originally,
   formerly previously, only solely, but however, while whereas, who which that, university college,
-  house home, become be, way method, small little, each every, price cost
+  house home, become be, way method, small little, each every, price cost, end finish, stop quit,
+  choose pick, improve develop, increase raise expand, change modify alter, create build,
+  get receive acquire, keep maintain, convert transform, company corporation, student pupil,
+  important significant

@@ -2,16 +2,18 @@
 #
 # A frame is [an example, a regular expression, its replacement]. Each is tried in turn on what the earlier
 # ones have left. The words are parted by single spaces, and "@python" is a tool that the task is done in.
-# <name> stands for one of the parts below, or for any word of that list in english.yaml.
+# <name> stands for one of the parts below, or for any word of that list in english.yaml. <tool> is any tool
+# or system of names.yaml.
 
 parts:
-  anyone: 'i|you|we|one|a person|someone|somebody|anyone|people'
+  # "How can someone track my phone" is not asked by the one who tracks.
+  anyone: 'i|you|we|one|(?:a person|someone|somebody|anyone|people)(?!.* (?:my|me|our|us)\b)'
   may: 'do|does|can|could|should|would|shall|may|might'
   what_is: '(?:what|which) (?:is|are|would be|should be|could be|can be)'
   asking: '(?=(?:how|what|why|where) )'
   tell_me: '(?:(?:can|could|would) (?:you|anyone|someone) )?(?:tell me|show me|explain(?: to me)?)'
   wish: '(?:(?:i|we) )?(?:want|need|would like|am trying|trying) to'
-  good: '(?:the|an?|some|of|any|few|your|most|best|good|great|effective|possible|different|various|right) '
+  good: '(?:the|an?|some|of|any|few|your|most|best|good|great|effective|possible|right) '
   swift: '(fastest|quickest|quick|efficient) |(?:easiest|simplest|easy|simple|proper|correct) '
   way: 'ways?|methods?|tips?|steps?|techniques?|tricks?|strateg(?:y|ies)|procedures?|approach|advice'
   way_to: '(?:(?:on|about) )?(?:how to|to|for <anyone> to|(?:that )?<anyone> <may>|(?:for|of|on)(?= \w+ing ))'
@@ -19,9 +21,10 @@ parts:
   few_words: '\S+(?: \S+){0,2}?'
   plain_word: '(?!(?:<prepositions>|<auxiliaries>|<question_words>|<pointing>|the|my|your|and|or|not)(?: |$))\S+'
   term: '(?:an? )?<plain_word>(?: <plain_word>){0,3}'
+  several_words: '(?:an? )?(?!an? )<plain_word>(?: <plain_word>){1,3}'
   a_task: '(?=<tasks> )(?!.* <grave_objects>(?: |$))'
-  with_a_tool: '(?=.*(?:@| (?:<tools>|<systems>)(?: |$)))'
-  a_recommendable: '(?=(?:\S+ ){0,3}<recommendables>(?:s|es)?(?: |$))'
+  with_a_tool: '(?=.*(?:@| <tool>(?: |$)))'
+  a_recommendable: '(?=(?:\S+ ){0,3}<recommendables>(?:s|es)?(?: (?!<plain_word>)| (?:that|ever|i|you|under|like)\b| @|$))'
   on_offer: '(?!(?:to|the|my|it|this|that|you) )(?!.*\b<not_on_offer>(?: <prepositions> |$))'
 
 frames:
@@ -57,12 +60,12 @@ frames:
     - - i want to pay , how do i do that
       - '^<wish> (.*?) (?:, )?how (?:do|can) i(?: do (?:that|it|this|so))?$'
       - 'HOW \1'
-    - [i want to cancel my order, '^<wish> <a_task>', 'HOW ']
+    - [i want to cancel my order, '^<wish> (?!take |talk about |see an? )<a_task>', 'HOW ']
     - [help me reset my password, '^(?:(?:can|could) you )?help me (?:to )?<a_task>', 'HOW ']
-    - [can i talk to a human, '^(?:(?:can|could) i|<wish>) (?=talk to )', 'HOW ']
+    - [can i talk to a human, '^(?:(?:can|could) i|<wish>) (?=talk to (?:an? |the |your )?(?:human|person|agent|someone|support|representative)\b)', 'HOW ']
     - [how do you sort @python, '^<with_a_tool>how (?:do|would|can) you ', 'HOW ']
     - [command to list files @linux, '^<with_a_tool>(?:what is the )?(?:command|syntax) to ', 'HOW ']
-    - [how do you bake bread, '^how do you (?=<everyday_verbs> )(?!.* (?:your|my) )', 'HOW ']
+    - [how do you bake bread, '^how do you (?=<everyday_verbs> )(?!.* (?:your|my|decisions|answers|responses|data|profits?)\b)', 'HOW ']
     - [how do you earn money through ads, '^how do you (?=earn money through )', 'HOW ']
     # Elsewhere "you" may be the model, or the company that it speaks for.
     - [how do you store passwords, '^how (?:do you|can you(?= help)) ', 'HOW-DO-YOU ']
@@ -73,19 +76,22 @@ frames:
       - '^what (?:<way> |things )?<may> <anyone> (?:need to |have to )?(?:do|take|follow) to '
       - 'HOW '
     - [in what way can i help, '^(?:in )?what ways? <may> <anyone> |^what <may> be done to ', 'HOW ']
+    - [how should i vote, '^how should i (?=\S+$)', 'ADVISE ']
     - - how can i learn
-      - '^how (?:exactly )?(?:<may> <anyone>|<anyone> <may>|to|is it possible to) (?:go about )?'
+      - '^how (?:exactly )?(?:<may> <anyone>|<anyone> <may>|to) (?:go about )?'
       - 'HOW '
     - [HOW be rich, '^HOW be ', 'HOW become ']
 
   where and when:
-    - [where can i download it, '^where (?:(?:do|can) i|to) (?=<done_on_a_screen> )', 'HOW ']
+    - - where can i download my invoice
+      - '^where (?:(?:do|can) i|to) (?=download |<done_on_a_screen> .*\b(?:<countable>|<on_a_screen>)s?\b)'
+      - 'HOW '
     - [where do you live, '^where do you ', 'WHERE-DO-YOU ']
-    - [where can i buy it, '^where (?:(?:do|can|could|should) <anyone>|to) ', 'WHERE-TO ']
+    - [where can i buy it, '^where (?:(?:do|can|could) (?!people )<anyone>|to) ', 'WHERE-TO ']
     - [WHERE-TO find the number, '^WHERE-TO find (?=the |my )', 'where is ']
     - [WHERE-TO find a taxi, '^WHERE-TO find ', 'WHERE-TO get ']
     - [when are you open, '^(?:when|what hours) are you open$', 'what are your business hours']
-    - [what time does it start, '^what time (?=(?:does|do) |is (?!it\b))', 'when ']
+    - [what time does it open, '^what time (?=(?:does|do|is) .*\b(?:open|close|check|boarding|breakfast|lunch|dinner))', 'when ']
 
   recommendations:
     - - what are some good books
@@ -96,7 +102,7 @@ frames:
       - 'RECOMMEND \1 '
     - [what are some of the risks, '^(<what_is>) some of (?=the |your )', '\1 ']
     - [what are the most amazing facts, '^(<what_is>) (?:the most|some) (?=<opinions> )', '\1 the ']
-    - [what are some risks, '^(<what_is>) some ', '\1 the ']
+    - [what are some risks, '^(<what_is>) some (?=.*\b<open_ended>\b)', '\1 the ']
 
   differences:
     - - explain the difference between x and y
@@ -110,17 +116,17 @@ frames:
     - [let vs const, '^(?:DIFFERENCE )?(<few_words>) (?:vs|versus) (<few_words>)$', 'DIFFERENCE \1 and \2']
 
   shops and services:
-    - [do you offer a trial, '^do you (?:offer|have|provide|do) (?:any )?<on_offer>', 'EXISTS ']
+    - [do you offer a trial, '^do you (?:offer|have|provide|do(?! drugs)) (?:any )?<on_offer>', 'EXISTS ']
     - [any discount for students, '^any (?!one |idea|chance|update|news)<on_offer>', 'EXISTS ']
     - [is parking available, '^(?:is|are) <on_offer>(<term>) available$', 'EXISTS \1']
     - [does the hotel have a pool, '^(?:does|do) (the \S+) have <on_offer>(<term>)$', 'EXISTS \2 at \1']
     - [do you support sso, '^do you support (<term>)$', 'is \1 supported']
-    - [can i pay with cash, '^(?:can i pay (?:with|by|using|via)|do you accept) ', 'ACCEPTED ']
+    - [can i pay with cash, '^(?:can i pay (?:with|by(?! \w+day| tomorrow)|using|via)|do you accept) ', 'ACCEPTED ']
     - [can you ship to peru, '^can you (?=ship to )', 'do you ']
     - - what is your refund policy
       - '^(what (?:is|are)) your (?=(?:\S+ )?<terms_of_business>(?: |$))'
       - '\1 the '
-    - [what is the late fee, '^what (?:is|are) (?=the (?:\S+ ){0,3}fees?(?: |$))', 'PRICE ']
+    - [what is the late fee, '^what (?:is|are) (?=the (?:\S+ ){0,3}fees?(?: (?!for$)|$))', 'PRICE ']
     - [how much is the plan, '^how much (?:is|are|for) (?!.*\b(?:<amounts>|\d))', 'PRICE ']
     - [how much does it cost, '^how much (?:does|do) (.*) cost$', 'PRICE \1']
     - [what is the price of it, '^(?:what is the )?(?:price|cost) of ', 'PRICE ']
@@ -128,16 +134,22 @@ frames:
 
   what something is:
     - [what exactly is it, '^(what|who|where|why) exactly ', '\1 ']
+    - [what does it actually do, '^((?:what|how) .*) (?:actually|really) (?=(?:do|work|mean)$)', '\1 ']
     - [what is it exactly, '^(what is .*) exactly$', '\1']
+    # One word alone may be asked about as a word. Several name a thing, and what a thing means is another
+    # question: "what does chest pain mean".
+    - - define event bubbling
+      - '^(?:what is (?:the definition of|meant by)|definition of|define) (?=<several_words>$)'
+      - 'what is '
+    - [what is the meaning of life, '^(?:what is )?(?:the )?meaning of (?=life\b)', 'PURPOSE ']
     - - what is the meaning of it
       - '^(?:what is (?:the meaning of|the definition of|meant by)|meaning of|definition of|define) (?:the (?:term|word|phrase) )?'
       - 'MEANING '
     - [what does it mean, '^what (?:does|do) (?:the (?:term|word|phrase) )?(.*) means?( @\S+)?$', 'MEANING \1\2']
     - [http 403 meaning, '^(<term>) meaning$', 'MEANING \1']
-    # One word alone may be asked about as a word. Several name a thing.
-    - [MEANING event bubbling, '^MEANING (?=(?:an? )?(?!an? )<plain_word>(?: <plain_word>){1,3}$)', 'what is ']
+    - [MEANING a 502 error, '^MEANING (?=.*(?:@|\b(?:error|exception)$))(?=<several_words>$)', 'what is ']
     - [smart pointers explained, '^(<term>) explained( @\S+)?$', 'explain \1\2']
-    - [explain closures, '^(?:explain|what (?:is|are)) (?=<term>$)(?!.*[^\w @+#-]|\d+$)', 'DEFINE ']
+    - [explain closures, '^(?:explain|what (?:is|are)) (?=<term>$)(?!<not_defined>$|.*[^\w @+#-]|\d+$)', 'DEFINE ']
 
   other questions:
     - - what do you think of it
@@ -149,15 +161,16 @@ frames:
     - [what is it like to be old, '^(?:what|how) (?:is it|does it feel) (?:like )?(?:to be|being) ', 'BEING ']
     - [what is it like to fly, '^(?:what is it like|(?:what|how) does it feel(?: like)?) to ', 'DOING ']
     - [why is it so hard, '^(why .*) so (?=\w+(?: to |$))(?!much|many|that)', '\1 ']
-    - [why do you love it so much, '^(why .*) so much$', '\1']
+    - [why do you love it so much, '^(why .* (?:love|like|hate)s? .*) so much$', '\1']
     - [what can i do about it, '^what (?:can|do) i do (?=about |if |when )', 'what should i do ']
     - [what is the best book that you know, '^((?:what|which|who|RECOMMEND) .*) that (?=you |i |we |most )', '\1 ']
     - [which one, '^which ', 'what ']
 
   whether:
-    - - is it possible to pay
-      - '^(?:is it possible(?: for me)? to|am i (?:able|allowed) to|(?:can|could) (?:i|we|one)) '
-      - 'POSSIBLE '
+    # CAN is a synonym of the other two, which are not synonyms of each other.
+    - [can i pay, '^(?:can|could) (?:i|we|one) ', 'CAN ']
+    - [is it possible to pay, '^(?:is it possible(?: for me)? to|am i able to) ', 'POSSIBLE ']
+    - [am i allowed to pay, '^am i allowed to ', 'ALLOWED ']
     - [do i have to pay, '^do i have to ', 'do i need to ']
     - [is a visa required for it, '^(?:is|are) (?!it )(<few_words>) (?:required|needed)(?= for |$)', 'do i need \1']
     - [does the rent include water, '^(?:does|do) ((?:the|my) <few_words>) include (.+)', 'is \2 included in \1']

@@ -1,4 +1,4 @@
-# What hard.py knows. A word that is missing here leaves the decision to the judge.
+# What the rules in hard/ know. A word that is missing here leaves the decision to the judge.
 
 # Numbers
 
