@@ -66,7 +66,7 @@ class MonitorRoutes:
         return JSONResponse(body, 503 if store == "down" else 200)
 
     async def _metrics(self, request: Request) -> Response:
-        return Response(await asyncio.to_thread(self._vitals.metrics.exposition), media_type=CONTENT_TYPE)
+        return Response(await self._vitals.scrape(), media_type=CONTENT_TYPE)
 
     async def _status(self, request: Request) -> Response:
         tallies = {name: TargetTally() for name in self._books.listed} | self._vitals.targets

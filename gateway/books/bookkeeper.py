@@ -16,6 +16,7 @@ from ..store.usage import UsageTable
 from .call_log import CallLog, CallQueue
 from .capture import secrets_in
 from .logs import log_call
+from .metrics import is_shared_by_workers
 from .prices import PriceList
 from .record import Record
 from .usage import Usage
@@ -46,11 +47,13 @@ class Bookkeeper:
             await self.usage.table.start()
             await self.calls.table.start()
             self._flushers = [asyncio.create_task(book.keep_up()) for book in (self.usage, self.calls)]
+        if is_shared_by_workers():
+            self._flushers.append(asyncio.create_task(self.vitals.keep_sharing_metrics()))
 
     async def close(self) -> None:
         flushers, self._flushers = self._flushers, []
+        await stop(*flushers)
         if self.usage and self.calls and flushers:
-            await stop(*flushers)
             with contextlib.suppress(StoreUnavailable):
                 await self.usage.flush()
                 await self.calls.flush()
@@ -69,8 +72,7 @@ class Bookkeeper:
 
     def report(self, record: Record) -> None:
         bill = self.prices.bill(record)
-        for attempt in record.attempts:
-            self.vitals.note_attempt(self._label(attempt.target), attempt)
+        self._count_in_vitals(record)
         if self.usage and self.calls:
             for item in record.charge.items:
                 self.usage.add_work(record, self._name_in_usage(str(item.target)), item)
@@ -78,8 +80,19 @@ class Bookkeeper:
             if model is not None:
                 self.usage.add_call(record, model, bill)
             self.calls.add(record, bill.cost, model)
-        self.vitals.metrics.count_call(record, bill, self._label)
         log_call(record, bill)
+
+    def _count_in_vitals(self, record: Record) -> None:
+        vitals = self.vitals
+        target, label = None, ""
+        for attempt in record.attempts:
+            target = attempt.target
+            label = self._label(target)
+            vitals.note_attempt(label, attempt)
+        vitals.metrics.count_call(record, label)
+        for item in record.charge.items:
+            its_label = label if item.target is target else self._label(item.target)
+            vitals.metrics.count_work(record.flag, its_label, item)
 
     def _model_of(self, record: Record) -> str:
         """The row of usage that counts the call itself."""

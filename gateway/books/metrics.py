@@ -1,13 +1,20 @@
-"""Prometheus metrics. Every label's value comes from the config or from a fixed set."""
+"""Prometheus metrics. Every label's value comes from the config or from a fixed set.
+
+The library takes a lock for each count, so calls are added up in plain numbers and handed over in batches.
+"""
 
 import os
 import tempfile
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
-from ..core.routing import Target
-from .prices import Bill, PricedItem
+from ..core.attempt import Attempt
+from ..core.charge import ChargeItem
+from ..core.pricing import BILLION
+from .histogram import Histogram
 from .record import Record
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -15,7 +22,6 @@ CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 _SECONDS = (0.01, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
 _OVERHEAD_SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.05, 0.25, 1)
-_MOST_REMEMBERED = 10_000
 
 
 @contextmanager
@@ -26,6 +32,10 @@ def shared_by_workers() -> Iterator[None]:
         yield
 
 
+def is_shared_by_workers() -> bool:
+    return _SHARED_FOLDER in os.environ
+
+
 def forget_worker(pid: int) -> None:
     """Its counts stay, and its calls in flight go."""
     from prometheus_client import multiprocess
@@ -34,71 +44,113 @@ def forget_worker(pid: int) -> None:
     mark_dead(pid)
 
 
+class _Counter:
+    def __init__(self, counter: Any) -> None:
+        self._counter = counter
+        self.waiting: dict[tuple[object, ...], float] = defaultdict(int)  # by the labels' values
+
+    def hand_over(self) -> None:
+        while self.waiting:
+            labels, amount = self.waiting.popitem()
+            if amount:
+                self._counter.labels(*labels).inc(amount)
+
+
+@dataclass(slots=True)
+class _Spending:
+    """Of one flag at one target."""
+
+    input: int = 0
+    output: int = 0
+    cached: int = 0
+    estimated: int = 0
+    cost: int = 0
+
+
 class Metrics:
     def __init__(self) -> None:
         # Only now, since the library decides on import whether it counts in files.
-        from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, disable_created_metrics
+        from prometheus_client import CollectorRegistry, Counter, Gauge, disable_created_metrics
 
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self._registry = CollectorRegistry()
-        self._series: dict[tuple[Any, ...], Any] = {}
+        self._batched: list[_Counter | Histogram] = []
+        self._spending: dict[tuple[str, str], _Spending] = defaultdict(_Spending)
 
-        def metric(kind: Any, name: str, about: str, *labels: str, **options: Any) -> Any:
-            return kind(f"promptway_{name}", about, labels, registry=self._registry, **options)
+        def counter(name: str, about: str, *labels: str) -> _Counter:
+            made = _Counter(Counter(f"promptway_{name}", about, labels, registry=self._registry))
+            self._batched.append(made)
+            return made
 
-        self._requests = metric(Counter, "requests", "Calls.", "route", "flag", "status", "ending")
-        self._attempts = metric(Counter, "upstream_attempts", "Calls to providers.", "target", "status")
-        self._cache = metric(Counter, "cache_lookups", "Calls that met the cache.", "result")
-        self._tokens = metric(Counter, "tokens", "Tokens charged.", "flag", "target", "kind")
-        self._estimated = metric(Counter, "estimated_tokens", "Tokens charged by estimate.", "flag", "target")
-        self._cost = metric(Counter, "cost", "Spend, for the targets that have a price.", "flag", "target")
-        self._duration = metric(Histogram, "request_seconds", "Whole calls.", "route", buckets=_SECONDS)
-        self._first_token = metric(
-            Histogram, "first_token_seconds", "Until a stream's first content.", "target", buckets=_SECONDS
+        def histogram(name: str, about: str, bounds: tuple[float, ...], label: str = "") -> Histogram:
+            made = Histogram(f"promptway_{name}", about, bounds, label)
+            self._registry.register(made)
+            self._batched.append(made)
+            return made
+
+        def gauge(name: str, about: str, mode: Any) -> Gauge:
+            return Gauge(f"promptway_{name}", about, registry=self._registry, multiprocess_mode=mode)
+
+        self._requests = counter("requests", "Calls.", "route", "flag", "status", "ending")
+        self._attempts = counter("upstream_attempts", "Calls to providers.", "target", "status")
+        self._cache = counter("cache_lookups", "Calls that met the cache.", "result")
+        self._tokens = counter("tokens", "Tokens charged.", "flag", "target", "kind")
+        self._estimated = counter("estimated_tokens", "Tokens charged by estimate.", "flag", "target")
+        self._cost = counter("cost", "Spend, for the targets that have a price.", "flag", "target")
+        self._duration = histogram("request_seconds", "Whole calls.", _SECONDS, "route")
+        self._first_token = histogram(
+            "first_token_seconds", "Until a stream's first content.", _SECONDS, "target"
         )
-        self._overhead = metric(
-            Histogram, "overhead_seconds", "The gateway's share.", buckets=_OVERHEAD_SECONDS
-        )
-        self.in_flight = metric(Gauge, "in_flight", "Requests being served.", multiprocess_mode="livesum")
-        self.reload_ok = metric(
-            Gauge, "config_ok", "0 after a refused reload.", multiprocess_mode="livemostrecent"
-        )
+        self._overhead = histogram("overhead_seconds", "The gateway's share.", _OVERHEAD_SECONDS)
+        self._in_flight = gauge("in_flight", "Requests being served.", "livesum")
+        self.reload_ok = gauge("config_ok", "0 after a refused reload.", "livemostrecent")
 
     def count_refusal(self, route: str, status: int) -> None:
-        self._with(self._requests, route, "", status, "failed").inc()
+        self._requests.waiting[route, "", status, "failed"] += 1
 
-    def count_call(self, record: Record, bill: Bill, label_of: Callable[[Target], str]) -> None:
+    def count_attempt(self, target: str, attempt: Attempt) -> None:
+        self._attempts.waiting[target, attempt.fault or attempt.status or "abandoned"] += 1
+
+    def count_work(self, flag: str, target: str, item: ChargeItem) -> None:
+        spending, tokens = self._spending[flag, target], item.tokens
+        spending.input += tokens.input
+        spending.output += tokens.output
+        spending.cached += tokens.cached
+        if item.is_estimate:
+            spending.estimated += tokens.total
+        if item.cost:
+            spending.cost += item.cost
+
+    def count_call(self, record: Record, last_target: str) -> None:
+        """`last_target` is empty if the call made no attempt."""
         timing = record.timing
-        self._with(self._requests, record.route_label, record.flag, record.status, record.ending).inc()
-        self._with(self._duration, record.route_label).observe(timing.total)
+        self._requests.waiting[record.route_label, record.flag, record.status, record.ending] += 1
+        self._duration.waiting[record.route_label].observe(timing.total)
         if record.cache:
-            self._with(self._cache, record.cache).inc()
-        for attempt in record.attempts:
-            result = attempt.fault or attempt.status or "abandoned"
-            self._with(self._attempts, label_of(attempt.target), result).inc()
-        if record.attempts:
-            self._overhead.observe(timing.overhead)
+            self._cache.waiting[(record.cache,)] += 1
+        if last_target:
+            self._overhead.waiting[""].observe(timing.overhead)
             if timing.first_token is not None:
-                self._with(self._first_token, label_of(record.attempts[-1].target)).observe(
-                    timing.first_token
-                )
-        for priced in bill.items:
-            self._count_work(record.flag, label_of(priced.item.target), priced)
+                self._first_token.waiting[last_target].observe(timing.first_token)
 
-    def _count_work(self, flag: str, target: str, priced: PricedItem) -> None:
-        tokens = priced.item.tokens
-        for kind, count in (("input", tokens.input), ("output", tokens.output), ("cached", tokens.cached)):
-            if count:
-                self._with(self._tokens, flag, target, kind).inc(count)
-        if priced.item.is_estimate:
-            self._with(self._estimated, flag, target).inc(tokens.total)
-        if priced.cost:
-            self._with(self._cost, flag, target).inc(priced.cost)
+    def hand_over(self, in_flight: int) -> None:
+        """Gives the library what has been counted since the last time. Call it on the event loop."""
+        self._in_flight.set(in_flight)
+        while self._spending:
+            (flag, target), spending = self._spending.popitem()
+            self._tokens.waiting[flag, target, "input"] += spending.input
+            self._tokens.waiting[flag, target, "output"] += spending.output
+            self._tokens.waiting[flag, target, "cached"] += spending.cached
+            self._estimated.waiting[flag, target] += spending.estimated
+            self._cost.waiting[flag, target] += spending.cost / BILLION
+        for metric in self._batched:
+            metric.hand_over()
 
     def exposition(self) -> bytes:
+        """Of what has been handed over."""
         from prometheus_client import REGISTRY, CollectorRegistry, generate_latest, multiprocess
 
-        if _SHARED_FOLDER in os.environ:
+        if is_shared_by_workers():
             collect_files: Any = multiprocess.MultiProcessCollector
             collect_files(of_all_workers := CollectorRegistry())
             return generate_latest(of_all_workers)
@@ -110,11 +162,3 @@ class Metrics:
             if family.name.startswith("promptway_")
         }
         return generate_latest(self._registry) + generate_latest(REGISTRY.restricted_registry(of_plugins))
-
-    def _with(self, *key: Any) -> Any:
-        """The library's own lookup takes longer than the counting."""
-        if (series := self._series.get(key)) is None:
-            series = key[0].labels(*key[1:])
-            if len(self._series) < _MOST_REMEMBERED:
-                self._series[key] = series
-        return series

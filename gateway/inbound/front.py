@@ -71,12 +71,10 @@ class Front:
             return
         vitals = self._vitals
         vitals.in_flight += 1
-        vitals.metrics.in_flight.inc()
         try:
             await self._dispatch(destination, scope, receive, send)
         finally:
             vitals.in_flight -= 1
-            vitals.metrics.in_flight.dec()
 
     async def _dispatch(self, destination: Destination, scope: Scope, receive: Receive, send: Send) -> None:
         endpoint = destination.endpoint
