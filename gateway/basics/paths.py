@@ -1,5 +1,6 @@
 """From a path to the endpoint that it names. Guards and routes must agree on this."""
 
+import functools
 import re
 from typing import NamedTuple
 
@@ -14,12 +15,14 @@ _AT_A_DEPLOYMENT = re.compile(
     r"deployments/(?P<deployment>.+?)/(?P<endpoint>chat/completions|completions|responses|embeddings"
     r"|images/(?:generations|edits|variations)|audio/(?:speech|transcriptions|translations))"
 )
+_LONGEST_REMEMBERED = 200
 
 
 class Destination(NamedTuple):
     endpoint: str
-    is_azure: bool = False  # the path is spelt as Azure OpenAI's are
-    deployment: str | None = None  # the model, if the path names it
+    area: str  # its first part
+    is_azure: bool  # the path is spelt as Azure OpenAI's are
+    deployment: str | None  # the model, if the path names it
 
 
 def destination_at(path: str) -> Destination:
@@ -27,15 +30,23 @@ def destination_at(path: str) -> Destination:
     is_azure = path.startswith("openai/")
     endpoint = path.removeprefix("openai/").removeprefix("v1/")
     if match := _AT_A_DEPLOYMENT.fullmatch(endpoint):
-        return Destination(match["endpoint"], is_azure=True, deployment=match["deployment"])
+        return _destination(match["endpoint"], is_azure=True, deployment=match["deployment"])
     if is_azure and endpoint.partition("/")[0] in FOR_OPERATORS:
         # The operator's routes get no further spelling, which a proxy in front would not know to block.
-        return Destination(path)
-    return Destination(endpoint, is_azure)
+        return _destination(path)
+    return _destination(endpoint, is_azure=is_azure)
+
+
+def _destination(endpoint: str, *, is_azure: bool = False, deployment: str | None = None) -> Destination:
+    return Destination(endpoint, endpoint.partition("/")[0], is_azure, deployment)
+
+
+_remembered_destination_at = functools.lru_cache(maxsize=256)(destination_at)
 
 
 def destination_of(scope: Scope) -> Destination:
-    return destination_at(scope["path"].removeprefix(scope.get("root_path", "")))
+    path = scope["path"].removeprefix(scope.get("root_path", ""))
+    return _remembered_destination_at(path) if len(path) <= _LONGEST_REMEMBERED else destination_at(path)
 
 
 def endpoint_at(path: str) -> str:

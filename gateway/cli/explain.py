@@ -61,7 +61,7 @@ def _in_words(result: Json) -> str:
     lines = []
     for step in result["steps"]:
         first, *others = _deeds_of(step)
-        lines.append(f"{step['filter']:<14}{first}")
+        lines.append(f"{step['filter']:<13} {first}")
         lines += [f"{'':<14}{deed}" for deed in others]
     lines.append("")
 

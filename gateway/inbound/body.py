@@ -15,19 +15,10 @@ async def read_body(receive: Receive, headers: Mapping[str, str], limit: int) ->
     declared = headers.get("content-length", "")
     if declared.isdecimal() and int(declared) > limit:
         raise _too_large(limit)
-    raw = await _receive_all(receive, limit)
-    encoding = headers.get("content-encoding", "identity").strip().lower()
-    if encoding == "identity":
-        return raw
-    plain = await asyncio.to_thread(decompress, raw, encoding, limit + 1)
-    if len(plain) > limit:
-        raise _too_large(limit)
-    return plain
-
-
-async def _receive_all(receive: Receive, limit: int) -> bytes:
-    pieces, size = [], 0
-    while True:
+    pieces = []
+    size = 0
+    has_more = True
+    while has_more:
         message = await receive()
         if message["type"] == "http.disconnect":
             raise ClientDisconnect
@@ -36,8 +27,19 @@ async def _receive_all(receive: Receive, limit: int) -> bytes:
         size += len(piece)
         if size > limit:
             raise _too_large(limit)
-        if not message.get("more_body"):
-            return b"".join(pieces)
+        has_more = message.get("more_body", False)
+    raw = b"".join(pieces)
+    return await _inflated(raw, headers["content-encoding"], limit) if "content-encoding" in headers else raw
+
+
+async def _inflated(raw: bytes, encoding: str, limit: int) -> bytes:
+    encoding = encoding.strip().lower()
+    if encoding == "identity":
+        return raw
+    plain = await asyncio.to_thread(decompress, raw, encoding, limit + 1)
+    if len(plain) > limit:
+        raise _too_large(limit)
+    return plain
 
 
 def _too_large(limit: int) -> GatewayError:

@@ -1,5 +1,6 @@
 """From a request for a model to its call, and to the chain that serves it."""
 
+from collections.abc import Awaitable
 from typing import NamedTuple
 
 from ..books.bookkeeper import Bookkeeper
@@ -71,9 +72,10 @@ class ModelCalls:
     def filters_for(self, endpoint: str) -> Chain:
         return self._with_state if endpoint.startswith(RESPONSES) else self.chain
 
-    async def serve(self, call: Call, client: Client, chain: Next, fill: Fill) -> None:
-        call.needs_usage |= bool(self._config.prices)
-        await Exchange(call, client, self._config, self.books).run(chain, fill)
+    def serve(self, call: Call, client: Client, chain: Next, fill: Fill) -> Awaitable[None]:
+        if self._config.prices:
+            call.needs_usage = True
+        return Exchange(call, client, self._config, self.books).run(chain, fill)
 
 
 def _answering_in(protocol: Protocol, chain: Next) -> Next:

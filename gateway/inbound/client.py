@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from typing import Any
 
 from starlette.types import Receive, Send
@@ -39,16 +39,16 @@ class Client:
         self._envelope = envelope or face.error_body
         self._last_write = time.perf_counter()
 
-    async def send_head(self, status: int, headers: Mapping[str, str]) -> None:
+    def send_head(self, status: int, headers: Mapping[str, str]) -> Awaitable[None]:
         call = self._call
         merged = {**self._face.reply_headers(call.id), **headers, **call.reply_headers}
         encoded = [(name.encode(), value.encode("latin-1", "replace")) for name, value in merged.items()]
         self.has_head = True
-        await self._send({"type": "http.response.start", "status": status, "headers": encoded})
+        return self._send({"type": "http.response.start", "status": status, "headers": encoded})
 
-    async def write(self, data: bytes, *, is_last: bool = False) -> None:
+    def write(self, data: bytes, *, is_last: bool = False) -> Awaitable[None]:
         self._last_write = time.perf_counter()
-        await self._send({"type": "http.response.body", "body": data, "more_body": not is_last})
+        return self._send({"type": "http.response.body", "body": data, "more_body": not is_last})
 
     async def send_whole(self, reply: Reply, follower: Dialect | None) -> None:
         """Once a 200 has left, the reply can only be an error, and goes as the stream's last event.

@@ -5,6 +5,7 @@ import functools
 import time
 from collections.abc import Awaitable, Callable
 from dataclasses import replace
+from typing import cast
 
 from starlette.requests import ClientDisconnect
 
@@ -28,36 +29,41 @@ from .relay import Relay
 # Gives a call its body, from the request's bytes.
 Fill = Callable[[Call, bytes], Awaitable[None]]
 
-_UNWATCHED_SECONDS = 0.02  # a refusal or a cached answer is done sooner, and is spared two tasks
+_UNWATCHED_SECONDS = 0.1  # a quick call is done sooner, even under load, and is spared two tasks
 _WAIT_FOR_USAGE = 1.0
 
 
 class Exchange:
+    # Most calls leave these as they are.
+    _relay: Relay | None = None
+    _has_bad_body = False
+    _has_given_up = False  # on a client that has left, by cancelling the call's task
+    _client_left = False
+    _was_cancelled = False
+
     def __init__(self, call: Call, client: Client, config: GatewayConfig, books: Bookkeeper) -> None:
         self._call = call
         self._client = client
         self._config = config
         self._books = books
+        self._task = cast("asyncio.Task[None]", asyncio.current_task())
         self._began_at = time.perf_counter()
         self._reply: Reply | None = None
-        self._relay: Relay | None = None
-        self._patience = asyncio.timeout(None)  # runs out when the client leaves
         self._watchers: list[asyncio.TimerHandle | asyncio.Task[None]] = []
-        self._has_bad_body = False
-        self._client_left = False
-        self._was_cancelled = False
 
     async def run(self, chain: Next, fill: Fill) -> None:
-        self._call.internals.body_reader = functools.partial(self._read_body, fill)
+        internals = self._call.internals
+        internals.body_reader = functools.partial(self._read_body, fill)
         try:
             ending = await self._answer_unless_interrupted(chain)
             if self._client_left:
-                await self._call.internals.close_upstreams()
+                await internals.close_upstreams()
             await self._settle(ending)
             if not self._client_left:
                 await self._send_the_end()
         finally:
-            await self._call.internals.close_upstreams()
+            if internals.upstream_closers:
+                await internals.close_upstreams()
         # Our own server cancels only to stop. Another may be waiting to see its cancellation come back.
         if self._was_cancelled and not self._books.vitals.is_stopping:
             raise asyncio.CancelledError
@@ -66,22 +72,28 @@ class Exchange:
 
     async def _answer_unless_interrupted(self, chain: Next) -> Ending:
         try:
-            async with self._patience:
-                return await self._answer(chain)
+            return await self._answer(chain)
+        except ClientDisconnect:
+            return self._ending_without_a_client()
         except asyncio.CancelledError:
+            if self._has_given_up and self._task.cancelling() == 1:
+                return self._ending_without_a_client()
             self._was_cancelled = True
             message = "The gateway is stopping. Try again."
             self._fail(GatewayError(503, message, code="gateway_stopping", headers={"retry-after": "1"}))
             return "failed"
-        except (TimeoutError, ClientDisconnect):
-            self._client_left = True
-            had_it_all = self._relay is not None and self._relay.has_sent_the_whole_answer()
-            is_real = self._reply is not None and not self._reply.is_stand_in
-            return "complete" if had_it_all and is_real else "abandoned"
         finally:
+            if self._has_given_up:
+                self._task.uncancel()
             # A cancelled task refers back to the call, whose body would stay until a garbage collection.
             while self._watchers:
                 self._watchers.pop().cancel()
+
+    def _ending_without_a_client(self) -> Ending:
+        self._client_left = True
+        had_it_all = self._relay is not None and self._relay.has_sent_the_whole_answer()
+        is_real = self._reply is not None and not self._reply.is_stand_in
+        return "complete" if had_it_all and is_real else "abandoned"
 
     async def _answer(self, chain: Next) -> Ending:
         try:
@@ -112,7 +124,7 @@ class Exchange:
         except GatewayError:
             self._has_bad_body = True
             raise
-        self._watchers.append(asyncio.get_running_loop().call_later(_UNWATCHED_SECONDS, self._watch))
+        self._watchers.append(self._task.get_loop().call_later(_UNWATCHED_SECONDS, self._watch))
 
     def _watch(self) -> None:
         self._watchers.append(asyncio.create_task(self._stop_when_the_client_leaves()))
@@ -122,9 +134,10 @@ class Exchange:
     async def _stop_when_the_client_leaves(self) -> None:
         await self._client.wait_until_it_leaves()
         # A client that stops at the finish reason has had everything, and the usage is a moment away.
-        usage_is_near = self._call.needs_usage and self._relay and self._relay.has_sent_the_whole_answer()
-        now = asyncio.get_running_loop().time()
-        self._patience.reschedule(now + _WAIT_FOR_USAGE if usage_is_near else now)
+        if self._call.needs_usage and self._relay and self._relay.has_sent_the_whole_answer():
+            await asyncio.sleep(_WAIT_FOR_USAGE)
+        self._has_given_up = True
+        self._task.cancel()
 
     def _fail(self, error: Exception) -> None:
         if not isinstance(error, GatewayError):
@@ -180,9 +193,8 @@ class Exchange:
     def _status(self, ending: Ending) -> int:
         return CLIENT_LEFT if ending == "abandoned" or self._reply is None else self._reply.status
 
-    async def _send_the_end(self) -> None:
+    def _send_the_end(self) -> Awaitable[None]:
         assert self._reply is not None
         if self._relay is not None and self._reply.content.stream is not None:
-            await self._relay.send_the_end()
-        else:
-            await self._client.send_whole(self._reply, self._relay.collector if self._relay else None)
+            return self._relay.send_the_end()
+        return self._client.send_whole(self._reply, self._relay.collector if self._relay else None)

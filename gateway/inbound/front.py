@@ -1,8 +1,8 @@
 """The HTTP face of one configuration: which request goes where."""
 
 import functools
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Awaitable, Sequence
+from dataclasses import dataclass
 
 from starlette.middleware.cors import CORSMiddleware
 from starlette.routing import BaseRoute, Match
@@ -32,7 +32,8 @@ from .welcome import welcome
 _HOLD_STORED_STATE = ("responses", "conversations")
 
 
-class _Routed(NamedTuple):
+@dataclass(slots=True)
+class _Routed:
     call: Call
     chain: Next
     fill: Fill
@@ -66,7 +67,7 @@ class Front:
 
     async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
         destination = destination_of(scope)
-        if destination.endpoint.partition("/")[0] in FOR_OPERATORS:
+        if destination.area in FOR_OPERATORS:
             await self._dispatch(destination, scope, receive, send)
             return
         vitals = self._vitals
@@ -76,26 +77,25 @@ class Front:
         finally:
             vitals.in_flight -= 1
 
-    async def _dispatch(self, destination: Destination, scope: Scope, receive: Receive, send: Send) -> None:
+    def _dispatch(
+        self, destination: Destination, scope: Scope, receive: Receive, send: Send
+    ) -> Awaitable[None]:
         endpoint = destination.endpoint
         headers = header_dict(scope["headers"])
         if not endpoint and self._is_for_welcome(scope):
-            await welcome(scope, headers, new_request_id())(scope, receive, send)
-            return
+            return welcome(scope, headers, new_request_id())(scope, receive, send)
         try:
-            self._gate.check(endpoint, headers, scope)
+            self._gate.check(destination, headers, scope)
             routed = self._route(destination, headers, scope)
         except GatewayError as error:
             label = endpoint if self._calls.serves(endpoint) else "other"
             self._vitals.metrics.count_refusal(label, error.status)
-            await refuse(error, new_request_id(), scope, receive, send)
-            return
+            return refuse(error, new_request_id(), scope, receive, send)
         self._unserved_headers.note(headers)
         if routed is None:
-            await self._other_routes({**scope, MODEL_CALLS: self._calls}, receive, send)
-            return
+            return self._other_routes({**scope, MODEL_CALLS: self._calls}, receive, send)
         client = Client(routed.call, receive, send, protocol_of_client(endpoint, headers).client)
-        await self._calls.serve(routed.call, client, routed.chain, routed.fill)
+        return self._calls.serve(routed.call, client, routed.chain, routed.fill)
 
     def _is_for_welcome(self, scope: Scope) -> bool:
         """A plugin may have a page of its own at `/`."""
@@ -111,11 +111,12 @@ class Front:
             query = without_parameters(query, "api-version")  # an Azure provider has its own
         if calls.serves(endpoint):
             _allow("POST", method)
-            fill = functools.partial(fill_model_call, deployment=destination.deployment)
+            fill: Fill = fill_model_call
+            if destination.deployment is not None:
+                fill = functools.partial(fill_model_call, deployment=destination.deployment)
             return _Routed(calls.new_call(endpoint, headers, query), calls.chain_for(endpoint), fill)
 
-        area = endpoint.partition("/")[0]
-        if area == "models":
+        if destination.area == "models":
             _allow("GET", method)
             call = Call(endpoint, {}, headers, self._router, method=method)
             return _Routed(call, self._to_model_list, _ignore_body)
@@ -126,7 +127,7 @@ class Front:
         call = Call(endpoint, {}, headers, self._router, method=method, query=query)
         call.internals.account_provider = route.provider
         call.internals.payload = Payload(is_opaque=True)
-        if area in _HOLD_STORED_STATE:
+        if destination.area in _HOLD_STORED_STATE:
             return _Routed(call, calls.to_stored_state, fill_account_call)
         if method != "POST":
             call.internals.reconcile = without_tokens

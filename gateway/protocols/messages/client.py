@@ -6,7 +6,6 @@ from collections.abc import Mapping
 
 from ...basics.errors import GatewayError
 from ...basics.jsonio import Json
-from ..chat.dialect import CHAT
 from ..faces import ClientFace
 from ..fit import Fit
 from ..wire.shapes import WRONG_SHAPE
@@ -28,7 +27,7 @@ class MessagesClient(ClientFace):
     def recognises(self, endpoint: str, headers: Mapping[str, str]) -> bool:
         if endpoint.partition("/")[0] == "messages":
             return True
-        return "anthropic-version" in headers and endpoint != CHAT
+        return "anthropic-version" in headers
 
     def chat_request(self, request: Json) -> Json:
         return chat_request(request)
