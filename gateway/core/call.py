@@ -64,10 +64,6 @@ class CallInternals:
         if reader is not None:
             await reader(limit)
 
-    def is_first_choice(self, model: str, target: Target) -> bool:
-        """Whether a caller who names `model` wrote the request for `target`, whichever is tried first."""
-        return self.router.is_first_choice(model, target)
-
     async def close_upstreams(self) -> None:
         while self.upstream_closers:
             await self.upstream_closers.pop()()

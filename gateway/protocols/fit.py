@@ -1,5 +1,6 @@
 """What a target accepts, and the record of what was changed in one request so that it does."""
 
+from collections.abc import Container
 from dataclasses import dataclass, field
 
 from ..config.profiles import Rules
@@ -30,7 +31,7 @@ class Fit:
     profile: Profile = field(default_factory=Profile)
     may_adapt: bool = True
     # What the caller wrote in the target's own protocol for its first choice, by its name in the chain.
-    callers_own: frozenset[str] = frozenset()
+    callers_own: Container[str] = frozenset()
     adapted: list[str] = field(default_factory=list)  # the names of what was dropped or changed
     tool_names: dict[str, str] = field(default_factory=dict)  # the caller's own, by the name that was sent
     headers: dict[str, str] = field(default_factory=dict)  # items that the request needs in these lists

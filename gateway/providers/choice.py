@@ -42,7 +42,13 @@ class ProtocolChoice:
         """`is_certain` says that the provider has a route for each of `protocols`."""
         self._name = name
         self._protocols = [protocol for protocol in PROTOCOLS.values() if protocol.name in protocols]
+        self._alternatives = {
+            protocol.name: next((other for other in self._protocols if other is not protocol), None)
+            for protocol in PROTOCOLS.values()
+        }
         self._is_certain = is_certain
+        # The protocols that have answered, and that nothing known speaks against for any model.
+        self.settled: set[str] = set()
         self._retry_at: dict[_Lack, float] = {}
         self._has_answered: set[str] = set()
         self._suspicions: Counter[str] = Counter()  # calls that missed a route, and await the other
@@ -62,7 +68,7 @@ class ProtocolChoice:
     async def choose(self, call: Call, model: str) -> Protocol:
         """As `expected`, but one call goes ahead to try a route, and one now and then tests a lesson."""
         own = self._own(call)
-        if self.other_than(own, call) is None:
+        if own.name in self.settled or self.other_than(own, call) is None:
             return own
         if not self._is_certain:
             if first_call := self._first_calls.get(own.name):
@@ -80,7 +86,7 @@ class ProtocolChoice:
         """The protocol that the call may be sent in instead."""
         if call.endpoint not in BY_ENDPOINT or call.internals.holder is not None:
             return None
-        return next((other for other in self._protocols if other is not protocol), None)
+        return self._alternatives[protocol.name]
 
     def has_responses(self, model: str) -> bool:
         """As far as is known."""
@@ -114,11 +120,15 @@ class ProtocolChoice:
             self._misses[protocol.name] = 0
             self._retry_at.pop(_Lack(protocol.name), None)
             self._retry_at.pop(_Lack(protocol.name, model), None)
+            has_a_lack = any(lack.protocol == protocol.name for lack in self._retry_at)
+            if not has_a_lack and not self._suspicions[protocol.name]:
+                self.settled.add(protocol.name)
         if first_call := self._first_calls.get(protocol.name):
             first_call.end()
 
     def note_gap(self, gap: Gap, protocol: Protocol, model: str, reply_in_other: Reply) -> None:
         """A gap is believed only if the other protocol works, or else a wrong address would teach it."""
+        self.settled.discard(protocol.name)
         status = reply_in_other.status
         if gap is Gap.MODEL and status < 400:
             self._learn(_Lack(protocol.name, model))

@@ -1,7 +1,7 @@
 """One attempt at one provider: its key, its request, and the record of how it went."""
 
 import time
-from functools import partial
+from functools import lru_cache, partial
 from urllib.parse import quote, unquote
 
 import httpx
@@ -59,7 +59,9 @@ class Provider:
         is_tied_to_a_key = holder is not None or not call.is_repeatable
         key = self._keys.named(holder.key_id if holder else None) if is_tied_to_a_key else self._keys.take()
 
-        attempt = await _new_attempt(call, target, key)
+        attempt = _new_attempt(call, target, key)
+        if call.is_large:  # now, since a call must not wait for a thread while it ends
+            await call.compute(lambda: attempt.work.estimated_prompt)
         adapted_before = call.reply_headers.get(_ADAPTED, "")
         try:
             if call.endpoint in ABOUT_INPUT and holder is None:
@@ -114,6 +116,8 @@ class Provider:
         choice, model = self._choice, attempt.target.model
         protocol = await choice.choose(call, model)
         reply = await self._ask_in(protocol, call, attempt, key)
+        if reply.status < 400 and protocol.name in choice.settled:
+            return reply
         other = choice.other_than(protocol, call)
         if other is None:
             return reply
@@ -176,11 +180,9 @@ class Provider:
                 await reader.aclose()
 
 
-async def _new_attempt(call: Call, target: Target, key: str | None) -> Attempt:
+def _new_attempt(call: Call, target: Target, key: str | None) -> Attempt:
     is_on_media = call.endpoint.startswith(("images/", "audio/"))
     work = Work(dict(call.body) if call.is_json else None, is_on_media=is_on_media)
-    if call.is_large:  # now, since a call must not wait for a thread while it ends
-        await call.compute(lambda: work.estimated_prompt)
     return Attempt(target, work=work, key_id=key_id(key))
 
 
@@ -188,7 +190,7 @@ def _begin(call: Call, attempt: Attempt) -> None:
     """Puts the attempt on the call's record. Begun again, it shows nothing of its first request."""
     attempt.status = None
     attempt.began_at = time.perf_counter()
-    if not any(each is attempt for each in call.attempts):
+    if id(attempt) not in map(id, call.attempts):
         call.attempts.append(attempt)
         _show_attempts(call)
 
@@ -211,8 +213,13 @@ def _show_adapted(call: Call, names: str) -> None:
 def _show_attempts(call: Call) -> None:
     headers = call.reply_headers
     if call.attempts:
-        headers["x-gateway-target"] = quote(str(call.attempts[-1].target), safe="/:@+")
+        headers["x-gateway-target"] = _for_a_header(str(call.attempts[-1].target))
         headers["x-gateway-attempts"] = str(len(call.attempts))
     else:
         headers.pop("x-gateway-target", None)
         headers.pop("x-gateway-attempts", None)
+
+
+@lru_cache(maxsize=1024)
+def _for_a_header(target: str) -> str:
+    return quote(target, safe="/:@+")

@@ -1,6 +1,5 @@
 """One call, in the protocol of one provider, and that provider's answer in the chain's."""
 
-from collections.abc import Sequence
 from urllib.parse import quote
 
 from ..basics import jsonio
@@ -24,6 +23,7 @@ from .fitting.json_output import fit_json_output
 from .fitting.own_fields import fit_own_fields, fit_own_tools, in_chat_names
 from .fitting.restoring import restore_answer, restored_stream
 from .learning.learner import Learner
+from .plan import Plan
 
 _LONGEST_NAME = 64
 
@@ -31,17 +31,13 @@ _LONGEST_NAME = 64
 class Translation:
     """A chat or a response is translated through chat. Any other call is relayed as it is, or refused."""
 
-    def __init__(
-        self, call: Call, protocol: Protocol, fit: Fit, neighbours: Sequence[Protocol], learner: Learner
-    ) -> None:
-        """`neighbours` are the other protocols in use, in which a conversation's earlier turns may be."""
+    def __init__(self, call: Call, plan: Plan, fit: Fit) -> None:
         self._call = call
+        self._plan = plan
         self._client = call.internals.protocol
-        self._provider = protocol
-        self._profile = fit.profile
-        self._neighbours = neighbours
+        self._provider = protocol = plan.protocol
         self._fit = fit
-        self._learner = learner
+        self._learner: Learner | None = None  # until the first refusal
         self._in_chain = BY_ENDPOINT.get(call.endpoint)  # the protocol in which filters see the call
         self._translates = self._in_chain is not None and self._in_chain is not protocol
         self._model = call.body.get("model")  # the target's, once the request is encoded
@@ -85,17 +81,14 @@ class Translation:
     @property
     def adapted(self) -> str:
         """What `encode` dropped or changed, for a header. A caller may have chosen the names."""
-        return ", ".join(
-            quote(name, safe="[]", errors="replace")[:_LONGEST_NAME] for name in self._fit.adapted
-        )
+        return ", ".join(map(_for_a_header, self._fit.adapted))
 
     def encode(self, body: Json) -> bytes:
         """Raises `GatewayError` if it cannot be said to this provider."""
         payload = self._call.internals.payload
-        self._fit = Fit(self._profile, self._fit.may_adapt, self._fit.callers_own)
-        self._stops = []
+        is_stream = self._call.stream
         self._model = body.get("model")
-        self._asks_for_stream = self._call.stream and self._provider.provider.can_stream(body, self._fit)
+        self._asks_for_stream = is_stream and self._provider.provider.can_stream(body, self._fit)
         if payload.borrowed_from is not None and payload.borrowed_from is not self._provider:
             body = payload.borrowed_from.client.plain_chat(body, self._fit)
         if self._in_chain is not None:
@@ -105,7 +98,7 @@ class Translation:
         elif not (payload.is_opaque or self._provider.provider.has_other_endpoints):
             hint = "It takes chat completions, messages and responses."
             raise Untranslatable(f"A call to `{self._call.endpoint}`", hint=hint)
-        if self._adds_usage:
+        if is_stream and self._adds_usage:
             options = {**(body.get("stream_options") or {}), "include_usage": True}
             body = {**body, "stream_options": options}
             self._fields = {**self._fields, "stream_options": options}
@@ -129,13 +122,13 @@ class Translation:
             chat = fit_before_relay(chat, self._fit)
             if original.still_says(chat) and face.can_relay(original.body):
                 return face.own_request({**original.body, "model": chat.get("model")}, self._fit)
-        for neighbour in self._neighbours:
+        for neighbour in self._plan.neighbours:
             chat = neighbour.provider.without_own_turns(chat)
         return face.request(fit_conversation(chat, self._fit), self._fit)
 
     def _without_neighbours_options(self, body: Json) -> Json:
         kept = body
-        for neighbour in self._neighbours:
+        for neighbour in self._plan.neighbours:
             kept = neighbour.provider.without_own_options(kept)
         if kept is not body:
             for name in sorted(body.keys() - kept.keys()):
@@ -144,7 +137,7 @@ class Translation:
 
     def _with_fitted_fields(self, chat: Json) -> Json:
         fitted = fit_fields(fit_json_output(chat, self._fit), self._fit)
-        lacks_stops = self._fit.may_change("stop") and not self._provider.provider.takes_stops_of(chat)
+        lacks_stops = not self._provider.provider.takes_stops_of(chat) and self._fit.may_change("stop")
         if lacks_stops or fitted.get("stop") != chat.get("stop"):
             self._stops = stops_in(chat)
         if self._stops and chat.get("n") not in (None, 1):
@@ -155,22 +148,27 @@ class Translation:
         """For a refusal. Returns whether it suggests a change, so that `encode` is worth another try."""
         if self._in_chain is None or reply.status not in (400, 404, 422):
             return False
-        before = self._profile
-        self._profile = self._learner.profile_after(
-            reply.status, error_in(reply.json), before, self._fields, self._sent
-        )
-        return self._profile != before
+        self._learner = self._learner or self._plan.new_learner()
+        before = self._fit.profile
+        error = error_in(reply.json)
+        mended = self._learner.profile_after(reply.status, error, before, self._fields, self._sent)
+        if mended == before:
+            return False
+        self._fit = Fit(mended, self._fit.may_adapt, self._fit.callers_own)
+        self._stops = []
+        return True
 
     def note_success(self) -> None:
-        self._learner.note_success()
+        if self._learner is not None:
+            self._learner.note_success()
 
     @property
     def _adds_usage(self) -> bool:
         """A chat stream reports its usage only when it is asked to."""
         call = self._call
-        if not (call.needs_usage and call.stream and self._profile.reports_stream_usage):
+        if not (call.needs_usage and call.stream and self._fit.profile.reports_stream_usage):
             return False
-        if (rule := self._profile.rules.fields.get("stream_options")) and rule.drop:
+        if (rule := self._fit.profile.rules.fields.get("stream_options")) and rule.drop:
             return False
         if self.endpoint not in (CHAT, "completions"):
             return False
@@ -250,3 +248,7 @@ class Translation:
         if self._client is self._provider and is_as_it_came and face.is_own_body(reply.json):
             translated.content.native_body = reply.content.body
         return translated
+
+
+def _for_a_header(name: str) -> str:
+    return quote(name, safe="[]", errors="replace")[:_LONGEST_NAME]

@@ -9,10 +9,11 @@ from ..config.providers import ProviderConfig
 from ..core.call import Call
 from ..core.routing import Target
 from ..protocols.faces import Protocol
-from ..protocols.fit import Fit, Profile
+from ..protocols.fit import Fit
+from ..protocols.registry import PROTOCOLS
 from .kinds import Kind
-from .learning.learner import Learner
 from .learning.notebook import Notebook
+from .plan import Plan
 from .profiles import Profiles, Subject
 from .translation import Translation
 
@@ -35,36 +36,58 @@ class Translator:
         self._kind = kind
         self._profiles = profiles
         self._base_profiles = {protocol: kind.profile(protocol) for protocol in kind.protocols}
-        self._profile_for = functools.lru_cache(maxsize=_MOST_TARGETS)(self._configured_profile)
+        self._plan_for = functools.lru_cache(maxsize=_MOST_TARGETS)(self._new_plan)
         self._protocols_in_use = protocols_in_use
         # What was learned holds for as long as the provider is the same server.
         server = (Notebook, config.kind, str(kind.base), config.adapt)
         self._notebook: Notebook = kept.setdefault(server, Notebook())
 
     def translation(self, call: Call, target: Target, protocol: Protocol) -> Translation:
-        headers = call.headers if call.internals.protocol is protocol else {}
+        is_clients_protocol = call.internals.protocol is protocol
+        api_version = self._kind.api_version(call.headers if is_clients_protocol else {})
+        plan = self._plan_for(target.provider, target.model, protocol.name, api_version)
+        adapt = self._config.adapt
+        fit = Fit(self._notebook.applied_to(plan.configured, plan.subject), adapt != "never")
+        if is_clients_protocol and adapt != "always" and call.internals.payload.written:
+            fit.callers_own = _CallersOwn(call, target)
+        return Translation(call, plan, fit)
+
+    def _new_plan(self, provider: str, model: str, protocol_name: str, api_version: str | None) -> Plan:
         subject = Subject(
-            provider=target.provider,
+            provider=provider,
             kind=self._config.kind,
             host=self._kind.base.host,
-            protocol=protocol.name,
-            api_version=self._kind.api_version(headers),
-            model=target.model,
+            protocol=protocol_name,
+            api_version=api_version,
+            model=model,
         )
-        configured = self._profile_for(subject)
-        profile = self._notebook.applied_to(configured, subject)
+        protocol = PROTOCOLS[protocol_name]
+        configured = replace(self._base_profiles[protocol_name], rules=self._profiles.rules_for(subject))
         neighbours = [each for each in self._protocols_in_use if each is not protocol]
-        fit = Fit(profile, self._config.adapt != "never", self._callers_own(call, target, protocol))
-        learner = Learner(self._notebook, subject, protocol.provider, configured.rules)
-        return Translation(call, protocol, fit, neighbours, learner)
+        return Plan(protocol, subject, configured, self._notebook, neighbours)
 
-    def _configured_profile(self, subject: Subject) -> Profile:
-        return replace(self._base_profiles[subject.protocol], rules=self._profiles.rules_for(subject))
 
-    def _callers_own(self, call: Call, target: Target, protocol: Protocol) -> frozenset[str]:
-        """What a caller wrote in the target's own protocol for its first choice of model is not changed."""
-        payload = call.internals.payload
-        if self._config.adapt == "always" or call.internals.protocol is not protocol or not payload.written:
+class _CallersOwn:
+    """What a caller wrote in the target's own protocol for its first choice of model is not changed.
+
+    The names of those fields are found only once a rule wants to change one.
+    """
+
+    __slots__ = ("_call", "_model", "_names", "_target")
+
+    def __init__(self, call: Call, target: Target) -> None:
+        self._call = call
+        self._model = call.model
+        self._target = target
+        self._names: frozenset[str] | None = None
+
+    def __contains__(self, name: object) -> bool:
+        if self._names is None:
+            self._names = self._find_names()
+        return name in self._names
+
+    def _find_names(self) -> frozenset[str]:
+        internals = self._call.internals
+        if not internals.router.is_first_choice(self._model, self._target):
             return frozenset()
-        is_first_choice = call.internals.is_first_choice(call.model, target)
-        return payload.still_as_written(call.body) if is_first_choice else frozenset()
+        return internals.payload.still_as_written(self._call.body)

@@ -3,21 +3,26 @@
 from collections import Counter, deque
 
 from ...basics.jsonio import Json
+from ...config.profiles import Rules
 from ...config.profiles.conversation import CallIdRules
 from ...protocols.fit import Fit
 from .spelling import digest, forbidden_characters
+from .step import step_if
 
 _NEW_ID_LENGTH = 24
 
 
+def _restricts_ids(rules: Rules) -> bool:
+    ids = rules.tools.call_ids
+    return bool(ids.min_length or ids.max_length or ids.unique or ids.punctuation is not None)
+
+
+@step_if(_restricts_ids)
 def fit_call_ids(chat: Json, fit: Fit) -> Json:
-    rules = fit.rules.tools.call_ids
-    if not (rules.min_length or rules.max_length or rules.unique or rules.punctuation is not None):
-        return chat
     messages = chat["messages"]
     if not any("tool_calls" in message or "tool_call_id" in message for message in messages):
         return chat
-    ids = _Ids(rules)
+    ids = _Ids(fit.rules.tools.call_ids)
     fitted = [ids.fit(message) for message in messages]
     if fitted == messages:
         return chat

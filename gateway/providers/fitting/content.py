@@ -3,19 +3,25 @@
 from typing import Any
 
 from ...basics.jsonio import Json
+from ...config.profiles import Rules
 from ...config.profiles.conversation import MessageRules
 from ...protocols.fit import Fit
 from ...protocols.wire.shapes import parts_of
 from .glance import are_plain_texts
+from .step import step_if
 
 _IN_PLACE_OF_CONTENT = ("tool_calls", "function_call", "audio", "content_blocks")
 _IN_PLACE_OF_NOTHING = {"user": "(empty)", "tool": "(no output)"}
 
 
+def _restricts_content(rules: Rules) -> bool:
+    messages = rules.messages
+    return not (messages.empty_content and messages.text_parts and messages.null_content == "anywhere")
+
+
+@step_if(_restricts_content)
 def fit_content(chat: Json, fit: Fit) -> Json:
     rules = fit.rules.messages
-    if rules.empty_content and rules.text_parts and rules.null_content == "anywhere":
-        return chat
     if not fit.may_change("messages"):
         return chat
     if rules.empty_content and are_plain_texts(chat["messages"]):

@@ -1,8 +1,7 @@
 """Fitting a chat's messages, tools and schemas."""
 
-from collections.abc import Callable, Iterable
-
 from ...basics.jsonio import Json
+from ...config.profiles import Rules
 from ...protocols.fit import Fit
 from ...protocols.wire.shapes import WRONG_SHAPE
 from .call_ids import fit_call_ids
@@ -18,12 +17,42 @@ from .message_fields import (
 from .own_format import fit_output_config
 from .roles import fit_prefill, fit_system_messages, fit_turn_order
 from .schemas import fit_response_schema, fit_tool_schemas
+from .step import Change, Step
 from .tool_definitions import fit_tool_definitions
 from .tool_names import fit_tool_names
 from .tool_results import fit_tool_results
 
+_MOST_RULES = 1024
+
+
+class _Steps:
+    """Some steps in order, of which a chat goes through those that its target's rules call for."""
+
+    def __init__(self, *steps: Step) -> None:
+        self._steps = steps
+        # By the id of the rules, which have no hash. Holding them keeps that id from being used again.
+        self._needed: dict[int, tuple[Rules, list[Change]]] = {}
+
+    def apply(self, chat: Json, fit: Fit) -> Json:
+        rules = fit.profile.rules
+        _, changes = self._needed.get(id(rules)) or self._select_for(rules)
+        for change in changes:
+            try:
+                chat = change(chat, fit)
+            except WRONG_SHAPE:  # what is malformed is for the provider, or its protocol, to judge
+                continue
+        return chat
+
+    def _select_for(self, rules: Rules) -> tuple[Rules, list[Change]]:
+        if len(self._needed) >= _MOST_RULES:
+            self._needed.clear()
+        changes = [step.change for step in self._steps if step.is_needed(rules)]
+        selection = self._needed[id(rules)] = (rules, changes)
+        return selection
+
+
 # A step that adds, drops or recasts messages comes before those that judge their order.
-_STEPS = (
+_STEPS = _Steps(
     without_idle_tool_fields,
     fit_tool_names,
     fit_tool_definitions,
@@ -42,7 +71,7 @@ _STEPS = (
     add_missing_signatures,
 )
 # What a protocol's face cannot do for a request that it relays.
-_STEPS_BEFORE_A_RELAY = (
+_STEPS_BEFORE_A_RELAY = _Steps(
     fit_tool_names,
     fit_tool_definitions,
     fit_tool_schemas,
@@ -54,18 +83,9 @@ _STEPS_BEFORE_A_RELAY = (
 
 def fit_conversation(chat: Json, fit: Fit) -> Json:
     """The same object if nothing is changed. Raises `GatewayError`."""
-    return _after(_STEPS, chat, fit)
+    return _STEPS.apply(chat, fit)
 
 
 def fit_before_relay(chat: Json, fit: Fit) -> Json:
     """For the chat of a request in the target's own protocol. If it changes, that cannot be relayed."""
-    return _after(_STEPS_BEFORE_A_RELAY, chat, fit)
-
-
-def _after(steps: Iterable[Callable[[Json, Fit], Json]], chat: Json, fit: Fit) -> Json:
-    for step in steps:
-        try:
-            chat = step(chat, fit)
-        except WRONG_SHAPE:  # what is malformed is for the provider, or its protocol, to judge
-            continue
-    return chat
+    return _STEPS_BEFORE_A_RELAY.apply(chat, fit)

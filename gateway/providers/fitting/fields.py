@@ -43,8 +43,9 @@ _DROPPED: Any = object()
 
 def fit_fields(chat: Json, fit: Fit) -> Json:
     """The same object if nothing is changed. Raises `Untranslatable`."""
-    chat = _under_the_ceiling(chat, fit)
-    rules = fit.rules.fields
+    if (ceiling := fit.profile.rules.token_limit.max) is not None:
+        chat = _under_the_ceiling(chat, ceiling, fit)
+    rules = fit.profile.rules.fields
     if not rules:
         return chat
     chat = _with_stand_ins(chat, fit)
@@ -63,6 +64,8 @@ def fit_fields(chat: Json, fit: Fit) -> Json:
 
 def with_named_token_limit(chat: Json, fit: Fit) -> Json:
     """For a provider of chats: the limit under the one name that its profile gives."""
+    if chat.keys().isdisjoint(TOKEN_LIMITS):
+        return chat
     rules = fit.rules.token_limit
     if "field" not in rules.model_fields_set:
         return chat
@@ -87,10 +90,7 @@ def is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
-def _under_the_ceiling(chat: Json, fit: Fit) -> Json:
-    ceiling = fit.rules.token_limit.max
-    if ceiling is None:
-        return chat
+def _under_the_ceiling(chat: Json, ceiling: int, fit: Fit) -> Json:
     for name in TOKEN_LIMITS:
         if is_number(chat.get(name)) and chat[name] > ceiling and fit.may_change(name):
             fit.adapt(name)

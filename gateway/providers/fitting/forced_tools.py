@@ -4,11 +4,13 @@ from typing import Any
 
 from ...basics.jsonio import Json
 from ...protocols.fit import Fit
+from .step import step_if
 from .tool_names import name_of
 
 
+@step_if(lambda rules: not rules.tools.can_be_forced)
 def fit_forced_tool(chat: Json, fit: Fit) -> Json:
-    if fit.rules.tools.can_be_forced or not fit.may_change("tool_choice"):
+    if not fit.may_change("tool_choice"):
         return chat
     choice: Any = chat.get("tool_choice")
     unforced: str | Json = "auto"

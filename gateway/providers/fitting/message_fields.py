@@ -3,9 +3,11 @@
 from typing import Any
 
 from ...basics.jsonio import Json, objects_in
+from ...config.profiles import Rules
 from ...config.profiles.conversation import MessageRules
 from ...protocols.fit import Fit
 from .glance import are_plain_texts
+from .step import step_for_every_target, step_if
 
 _COMMON_FIELDS = frozenset(("role", "content", "name", "tool_calls", "tool_call_id"))
 _REASONING_TEXTS = ("reasoning_content", "reasoning")
@@ -22,13 +24,17 @@ _NO_REASONING = " "  # Kimi takes an empty text for a missing one
 _NO_SIGNATURE = {"google": {"thought_signature": "skip_thought_signature_validator"}}
 
 
+def _restricts_fields(rules: Rules) -> bool:
+    messages = rules.messages
+    takes_any = messages.other_fields and messages.empty_tool_calls
+    return bool(messages.fields or messages.reasoning_field) or not takes_any
+
+
+@step_if(_restricts_fields)
 def fit_message_fields(chat: Json, fit: Fit) -> Json:
-    rules = fit.rules.messages
-    if not rules.fields and rules.other_fields and rules.empty_tool_calls and not rules.reasoning_field:
-        return chat
     if are_plain_texts(chat["messages"]):
         return chat
-    dropper = _Dropper(rules, may_adapt=fit.may_change("messages"))
+    dropper = _Dropper(fit.rules.messages, may_adapt=fit.may_change("messages"))
     messages = [dropper.message(message) for message in chat["messages"]]
     if not dropper.repaired and not dropper.adapted:
         return chat
@@ -39,8 +45,9 @@ def fit_message_fields(chat: Json, fit: Fit) -> Json:
     return {**chat, "messages": messages}
 
 
+@step_if(lambda rules: not rules.messages.fields.get("cache_control", True))
 def fit_tool_fields(chat: Json, fit: Fit) -> Json:
-    if fit.rules.messages.fields.get("cache_control", True) or not fit.may_change("tools"):
+    if not fit.may_change("tools"):
         return chat
     if not any("cache_control" in tool for tool in chat.get("tools") or ()):
         return chat
@@ -49,8 +56,11 @@ def fit_tool_fields(chat: Json, fit: Fit) -> Json:
     return {**chat, "tools": tools}
 
 
+@step_for_every_target
 def without_idle_tool_fields(chat: Json, fit: Fit) -> Json:
     """OpenAI and vLLM refuse an empty list of tools, and settings for tools where there are none."""
+    if chat.keys().isdisjoint(_ABOUT_TOOLS):
+        return chat
     if chat.get("tools") or chat.get("tool_choice") not in (None, "auto", "none"):
         return chat
     idle = [name for name in _ABOUT_TOOLS if chat.get(name) is not None and fit.may_change(name)]
@@ -132,15 +142,13 @@ def _without(fields: Json, names: list[str]) -> Json:
     return {name: value for name, value in fields.items() if name not in dropped}
 
 
+@step_if(lambda rules: rules.messages.needs_reasoning)
 def add_missing_reasoning(chat: Json, fit: Fit) -> Json:
-    rules = fit.rules.messages
-    if not rules.needs_reasoning:
-        return chat
     # DeepSeek wants it as soon as tools are offered, and Kimi once one has been called.
     offers_tools = chat.get("tools") and fit.may_change("messages")
     if not offers_tools and not any(message.get("tool_calls") for message in chat["messages"]):
         return chat
-    field = rules.reasoning_field or "reasoning_content"
+    field = fit.rules.messages.reasoning_field or "reasoning_content"
     missing = (None, "") if fit.may_change("messages") else (None,)  # a caller's own empty text stays
     messages = []
     for message in chat["messages"]:
@@ -149,9 +157,8 @@ def add_missing_reasoning(chat: Json, fit: Fit) -> Json:
     return _repaired(chat, messages, f"messages.{field}", fit)
 
 
+@step_if(lambda rules: rules.messages.needs_signatures)
 def add_missing_signatures(chat: Json, fit: Fit) -> Json:
-    if not fit.rules.messages.needs_signatures:
-        return chat
     return _repaired(chat, [_signed(message) for message in chat["messages"]], "messages.extra_content", fit)
 
 

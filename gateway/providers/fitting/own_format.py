@@ -7,6 +7,7 @@ from ...protocols.fit import Fit
 from ...protocols.wire.shapes import WRONG_SHAPE, without
 from .json_output import asked_in_words, with_instruction
 from .schemas import fit_response_schema
+from .step import step_for_every_target
 
 
 def own_format_in(request: Json) -> Json | None:
@@ -37,6 +38,7 @@ def fit_text_format(request: Json, fit: Fit) -> Json:
     return request if fitted is wanted else {**request, "text": {**text, "format": fitted}}
 
 
+@step_for_every_target
 def fit_output_config(chat: Json, fit: Fit) -> Json:
     """For the chat of a Messages request, which carries the format along. Raises `Untranslatable`."""
     is_beta = not (chat.get("output_config") or {}).get("format")
@@ -67,7 +69,7 @@ def _as_in_chat(wanted: Json) -> Json:
 
 def _with_fitted_schema(wanted: Json, fit: Fit) -> Json:
     try:
-        fitted = fit_response_schema({"response_format": _as_in_chat(wanted)}, fit)
+        fitted = fit_response_schema.change({"response_format": _as_in_chat(wanted)}, fit)
     except WRONG_SHAPE:  # what is malformed is for the provider to judge
         return wanted
     holder: Json = fitted["response_format"]["json_schema"]

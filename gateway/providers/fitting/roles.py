@@ -5,6 +5,7 @@ from itertools import takewhile
 from ...basics.jsonio import Json
 from ...protocols.fit import Fit
 from .content import joined, with_messages
+from .step import step_if
 
 _SYSTEM_ROLES = ("system", "developer")
 _AFTER_RESULTS = {"role": "assistant", "content": "I have the results."}
@@ -12,9 +13,10 @@ _OPENING = {"role": "user", "content": "(The conversation begins.)"}
 _GO_ON = {"role": "user", "content": "Continue your last message from where it stops, without repeating it."}
 
 
+@step_if(lambda rules: not rules.messages.developer_role or rules.messages.system != "anywhere")
 def fit_system_messages(chat: Json, fit: Fit) -> Json:
     rules = fit.rules.messages
-    if (rules.developer_role and rules.system == "anywhere") or not fit.may_change("messages"):
+    if not fit.may_change("messages"):
         return chat
     if not rules.developer_role:
         renamed = [
@@ -34,9 +36,10 @@ def fit_system_messages(chat: Json, fit: Fit) -> Json:
     return with_messages(chat, [*leading, *rest], "messages.system", fit)
 
 
+@step_if(lambda rules: not rules.messages.prefill)
 def fit_prefill(chat: Json, fit: Fit) -> Json:
     """A vendor's own `prefix` is not set for the caller: Mistral then repeats the prefix in its answer."""
-    if fit.rules.messages.prefill or not fit.may_change("messages"):
+    if not fit.may_change("messages"):
         return chat
     last = chat["messages"][-1]
     if last["role"] != "assistant" or last.get("prefix") or last.get("tool_calls"):
@@ -46,9 +49,10 @@ def fit_prefill(chat: Json, fit: Fit) -> Json:
     return with_messages(chat, [*chat["messages"], _GO_ON], "messages.prefill", fit)
 
 
+@step_if(lambda rules: rules.messages.must_alternate or not rules.messages.user_after_tool)
 def fit_turn_order(chat: Json, fit: Fit) -> Json:
     rules = fit.rules.messages
-    if (rules.user_after_tool and not rules.must_alternate) or not fit.may_change("messages"):
+    if not fit.may_change("messages"):
         return chat
     messages = chat["messages"]
     if not rules.user_after_tool:

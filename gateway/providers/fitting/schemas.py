@@ -8,6 +8,7 @@ from ...protocols.fit import Fit
 from ...protocols.wire.shapes import Untranslatable, without
 from .schema_refs import Inliner
 from .schema_subset import can_be_strict, in_subset
+from .step import step_if
 
 # These spell out what a schema left unsaid, and take away nothing that it asked for.
 _HARMLESS = (
@@ -17,9 +18,10 @@ _HARMLESS = (
 )
 
 
+@step_if(lambda rules: rules.schemas.tools or rules.schemas.strict)
 def fit_tool_schemas(chat: Json, fit: Fit) -> Json:
     rules = fit.rules.schemas
-    if not chat.get("tools") or not (rules.tools or rules.strict) or not fit.may_change("tools"):
+    if not chat.get("tools") or not fit.may_change("tools"):
         return chat
     fitter = _Fitter("tools", "parameters", rules.tools, rules.strict, fit)
     tools = [
@@ -31,6 +33,7 @@ def fit_tool_schemas(chat: Json, fit: Fit) -> Json:
     return {**chat, "tools": tools}
 
 
+@step_if(lambda rules: rules.schemas.response_format or rules.schemas.strict)
 def fit_response_schema(chat: Json, fit: Fit) -> Json:
     rules = fit.rules.schemas
     wanted = chat.get("response_format")

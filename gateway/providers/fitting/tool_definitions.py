@@ -2,14 +2,13 @@
 
 from ...basics.jsonio import Json
 from ...protocols.fit import Fit
+from .step import step_if
 
 _CUT = "..."
 
 
+@step_if(lambda rules: not rules.tools.can_be_strict or rules.tools.max_description_length is not None)
 def fit_tool_definitions(chat: Json, fit: Fit) -> Json:
-    rules = fit.rules.tools
-    if rules.can_be_strict and rules.max_description_length is None:
-        return chat
     if not chat.get("tools") or not fit.may_change("tools"):
         return chat
     tools = [_fitted(tool, fit) for tool in chat["tools"]]

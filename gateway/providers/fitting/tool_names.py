@@ -4,21 +4,26 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...basics.jsonio import Json, objects_in
+from ...config.profiles import Rules
 from ...config.profiles.conversation import ToolNameRules
 from ...protocols.fit import Fit
 from .spelling import digest, forbidden_characters
+from .step import step_if
 
 _KINDS = ("function", "custom")
 _DIGEST_LENGTH = 8
 
 
+def _restricts_names(rules: Rules) -> bool:
+    names = rules.tools.names
+    return names.max_length is not None or names.punctuation is not None or names.starts_with_letter
+
+
+@step_if(_restricts_names)
 def fit_tool_names(chat: Json, fit: Fit) -> Json:
-    rules = fit.rules.tools.names
-    if rules.max_length is None and rules.punctuation is None and not rules.starts_with_letter:
-        return chat
     if not fit.may_change("tools" if chat.get("tools") else "messages"):
         return chat
-    new_names = _new_names(set(_names_in(chat)), rules)
+    new_names = _new_names(set(_names_in(chat)), fit.rules.tools.names)
     if not new_names:
         return chat
 

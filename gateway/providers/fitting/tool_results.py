@@ -7,6 +7,7 @@ from ...basics.jsonio import Json
 from ...protocols.fit import Fit
 from .content import joined, with_messages
 from .glance import has_role, has_tool_turns
+from .step import step_if
 
 _NO_RESULT = "No result was recorded for this call."
 _ORPHAN = "The result of an earlier tool call:"
@@ -27,8 +28,9 @@ class _Waiting:
     places: deque[int] = field(default_factory=deque)
 
 
+@step_if(lambda rules: not rules.messages.unpaired_tool_calls)
 def fit_tool_results(chat: Json, fit: Fit) -> Json:
-    if fit.rules.messages.unpaired_tool_calls or not fit.may_change("messages"):
+    if not fit.may_change("messages"):
         return chat
     if not has_tool_turns(chat["messages"]) and not has_role(chat["messages"], "tool"):
         return chat

@@ -30,7 +30,7 @@ class Notebook:
         self._pages: OrderedDict[Subject, _Page] = OrderedDict()
 
     def applied_to(self, profile: Profile, subject: Subject) -> Profile:
-        page = self._page(subject, profile.rules)
+        page = self._page(subject, profile.rules) if self._pages else None
         if page is None:
             return profile
         gives_summaries = profile.gives_reasoning_summaries and page.gives_reasoning_summaries
