@@ -1,4 +1,4 @@
-"""Response bodies, as the streams that httpx hands to a caller."""
+"""Response bodies, as streams for a caller to read."""
 
 import zlib
 from collections.abc import AsyncIterator, Iterator
@@ -8,6 +8,7 @@ import httpx
 from .connection import Connection
 from .pool import Pool
 
+COMPRESSIONS = ("gzip", "deflate")  # those that are undone
 _MOST_INFLATED = 2**20  # bytes at a time, so that a reader's own limit can stop a compression bomb
 _MOST_COMPRESSED = 16 * 2**10  # bytes at a time, since zlib copies what is left of its input at each step
 _GZIP_OR_ZLIB = zlib.MAX_WBITS | 32
@@ -61,9 +62,9 @@ class Body(httpx.AsyncByteStream):
 class InflatedBody(httpx.AsyncByteStream):
     """A gzip or deflate body, decompressed. Unlike httpx's, it is an error if the data stops short."""
 
-    def __init__(self, body: Body, encoding: bytes) -> None:
+    def __init__(self, body: Body, encoding: str) -> None:
         self._body = body
-        self._may_be_bare = encoding == b"deflate"
+        self._may_be_bare = encoding == "deflate"
         self._inflater = zlib.decompressobj(_GZIP_OR_ZLIB)
         self._has_begun = False
 

@@ -58,9 +58,7 @@ class Connection:
             if response.error is not None:
                 raise response.error
             response.feed(await self._read(timeout))
-        data = b"".join(response.body)
-        response.body.clear()
-        return data
+        return response.take_body()
 
     def is_reusable(self, now: float) -> bool:
         """Only with nothing left over, or the next caller would read what was not meant for it."""

@@ -2,44 +2,47 @@
 
 import asyncio
 from collections.abc import Iterator
-
-import httpx
+from dataclasses import dataclass, field, replace
 
 from ..basics.limits import check_reply_size
+from ..outbound.messages import Request, Response, Sender
 from ..protocols.embeddings import Batch, EmbeddingJob
 from .whole_bodies import body_of, with_body
 
-EMBEDDING_JOB = "embedding_job"  # the extension of a request that holds its job
 _AT_ONCE = 8
 _READ_AT_ONCE = 2**18  # a larger answer is read in a thread
 
 
-class BatchingTransport(httpx.AsyncBaseTransport):
-    def __init__(self, inner: httpx.AsyncBaseTransport) -> None:
+@dataclass(slots=True)
+class BatchedRequest(Request):
+    """Its body is the first batch of its job."""
+
+    job: EmbeddingJob = field(kw_only=True)
+
+
+class BatchingSender:
+    def __init__(self, inner: Sender) -> None:
         self._inner = inner
 
-    async def handle_async_request(self, request: httpx.Request) -> httpx.Response:
-        job = request.extensions.get(EMBEDDING_JOB)
-        if job is None:
-            return await self._inner.handle_async_request(request)
-        return await _Run(self._inner, request, job).response()
+    async def send(self, request: Request) -> Response:
+        if isinstance(request, BatchedRequest):
+            return await _Run(self._inner, request).response()
+        return await self._inner.send(request)
 
 
 class _Refused(Exception):
-    def __init__(self, response: httpx.Response) -> None:
+    def __init__(self, response: Response) -> None:
         self.response = response
 
 
 class _Run:
-    def __init__(
-        self, transport: httpx.AsyncBaseTransport, request: httpx.Request, job: EmbeddingJob
-    ) -> None:
-        self._transport = transport
+    def __init__(self, sender: Sender, request: BatchedRequest) -> None:
+        self._sender = sender
         self._request = request
-        self._job = job
+        self._job = request.job
         self._size = 0
 
-    async def response(self) -> httpx.Response:
+    async def response(self) -> Response:
         """The whole answer, or the first failure."""
         first, *rest = self._job.batches
         try:
@@ -62,19 +65,10 @@ class _Run:
         except ExceptionGroup as failures:
             raise failures.exceptions[0] from None
 
-    async def _send(self, batch: Batch) -> httpx.Response:
-        headers = self._request.headers.copy()
-        headers["content-length"] = str(len(batch.request))
-        request = httpx.Request(
-            self._request.method,
-            self._request.url,
-            headers=headers,
-            stream=httpx.ByteStream(batch.request),
-            extensions=self._request.extensions,
-        )
-        response = await self._transport.handle_async_request(request)
+    async def _send(self, batch: Batch) -> Response:
+        response = await self._sender.send(replace(self._request, body=batch.request))
         body = await body_of(response)
-        if response.status_code >= 300:
+        if response.status >= 300:
             raise _Refused(with_body(response, body))
         if len(body) > _READ_AT_ONCE:
             await asyncio.to_thread(self._job.take, batch, body)

@@ -2,8 +2,11 @@
 
 import functools
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from urllib.parse import unquote_plus
+
+from ..basics.headers import header_dict as header_dict
+from ..outbound.messages import FRAMING_HEADERS
 
 _NEVER_CROSS = frozenset(
     {"connection", "keep-alive", "te", "trailer", "trailers", "transfer-encoding", "upgrade"}
@@ -41,6 +44,8 @@ def looks_secret(name: str) -> bool:
 @functools.lru_cache(maxsize=1024)
 def _goes_upstream(name: str) -> bool:
     if name in _STAY_WITH_CALLER or name.startswith(("proxy-", "sec-", "x-gateway-")):
+        return False
+    if name.lower() in FRAMING_HEADERS:  # as a plugin may spell them
         return False
     return not (looks_secret(name) or _ADDRESS.search(name) or _ADDED_ON_THE_WAY.search(name))
 
@@ -83,12 +88,3 @@ def query_for_provider(query: str) -> str:
 
 def without_parameters(query: str, *names: str) -> str:
     return "&".join(pair for pair in query.split("&") if pair and pair.partition("=")[0] not in names)
-
-
-def header_dict(raw: Iterable[tuple[bytes, bytes]]) -> dict[str, str]:
-    """Lower-case names, repeats joined. Latin-1 keeps every byte, whatever the sender meant by it."""
-    headers: dict[str, str] = {}
-    for raw_name, raw_value in raw:
-        name, value = raw_name.decode("latin-1").lower(), raw_value.decode("latin-1")
-        headers[name] = f"{headers[name]}, {value}" if name in headers else value
-    return headers

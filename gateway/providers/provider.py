@@ -4,8 +4,6 @@ import time
 from functools import lru_cache, partial
 from urllib.parse import quote, unquote
 
-import httpx
-
 from ..basics import jsonio
 from ..basics.errors import GatewayError
 from ..basics.jsonio import Json
@@ -14,6 +12,8 @@ from ..core.attempt import Attempt, Work
 from ..core.call import Call
 from ..core.reply import Reply
 from ..core.routing import Target
+from ..outbound.adapters import request_to_httpx
+from ..outbound.messages import Request, Sender
 from ..protocols.faces import Protocol
 from ..protocols.registry import PIVOT, PROTOCOLS
 from ..protocols.wire.shapes import Untranslatable
@@ -37,7 +37,7 @@ class Provider:
     def __init__(
         self,
         config: ProviderConfig,
-        transport: httpx.AsyncBaseTransport,
+        sender: Sender,
         keys: KeyRing,
         requests: RequestMaker,
         choice: ProtocolChoice,
@@ -45,7 +45,7 @@ class Provider:
     ) -> None:
         self.config = config
         self.first_key_id = key_id(keys.named(None))
-        self._transport = transport
+        self._sender = sender
         self._keys = keys
         self._requests = requests
         self._choice = choice
@@ -91,17 +91,17 @@ class Provider:
             raise Untranslatable(f"A call to `{call.endpoint}`", hint=hint)
         translation = self._translator.translation(call, target, self._choice.expected(call, target.model))
         request = self._requests.make(call, target, self._keys.named(None), translation)
-        assert isinstance(request.stream, httpx.ByteStream)
+        sent = request_to_httpx(request)
         headers = {
-            name: "[redacted]" if looks_secret(name) else value for name, value in request.headers.items()
+            name: "[redacted]" if looks_secret(name) else value for name, value in sent.headers.items()
         }
         return {
             "target": str(target),
             "method": request.method,
-            "url": self._redactor.text(unquote(str(request.url))),
+            "url": self._redactor.text(unquote(str(sent.url))),
             "headers": self._redactor.headers(headers),
             "adapted": translation.adapted.split(", ") if translation.adapted else [],
-            "body": jsonio.loads(b"".join(request.stream)),
+            "body": jsonio.loads(request.body),
         }
 
     async def _ask_about_input(self, call: Call, attempt: Attempt, key: str | None) -> Reply | None:
@@ -159,14 +159,12 @@ class Provider:
             if translation.repeats_itself:  # as when the refused field is the caller's own
                 return reply
 
-    async def _ask(
-        self, call: Call, request: httpx.Request, attempt: Attempt, translation: Translation
-    ) -> Reply:
+    async def _ask(self, call: Call, request: Request, attempt: Attempt, translation: Translation) -> Reply:
         clock = Clock(self.config, stream=call.stream)
         reader = None
         try:
             with clock:
-                response = await self._transport.handle_async_request(request)
+                response = await self._sender.send(request)
             reader = BodyReader(response, clock)
             if self._choice.passes_over(translation.endpoint, reader.headers, call):
                 return Reply.from_error(GatewayError(501, "Not Implemented"))  # as for a missing route
@@ -174,9 +172,7 @@ class Provider:
         except BROKEN as cause:
             return Reply.from_error(failure(attempt, clock, cause))
         finally:
-            if reader is None:
-                clock.stop()
-            elif not attempt.is_streaming:
+            if reader is not None and not attempt.is_streaming:
                 await reader.aclose()
 
 

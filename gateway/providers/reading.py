@@ -5,9 +5,9 @@ import httpx
 from ..basics.errors import GatewayError
 from ..basics.limits import check_reply_size
 from ..core.attempt import Attempt
+from ..outbound.messages import Response
 from .clock import Clock
 from .failures import note_break
-from .headers import header_dict
 
 BROKEN = (TimeoutError, httpx.RequestError, ValueError)
 
@@ -30,19 +30,22 @@ def failure(attempt: Attempt, clock: Clock, cause: Exception, *, in_a_stream: bo
 class BodyReader:
     """Whoever makes one must have it closed."""
 
-    def __init__(self, response: httpx.Response, clock: Clock) -> None:
-        self.status = response.status_code
-        self.headers = header_dict(response.headers.raw)
+    def __init__(self, response: Response, clock: Clock) -> None:
+        self.status = response.status
+        self.headers = response.headers
         self.clock = clock
-        self._encoding = self.headers.get("content-encoding", "identity").lower()
-        assert isinstance(response.stream, httpx.AsyncByteStream)
-        self._body = response.stream
-        # httpx's decoding layers are slow, and our own transport has decompressed already.
-        self._pieces = aiter(self._body) if self._encoding == "identity" else response.aiter_bytes()
+        self._is_readable = response.headers.get("content-encoding", "identity").lower() == "identity"
+        self._arrived = b""  # the whole body, if it came with the headers
+        self._stream: httpx.AsyncByteStream | None = None
+        if isinstance(response.body, bytes):
+            self._arrived = response.body
+        else:
+            self._stream = response.body
+            self._pieces = aiter(response.body)
 
     async def aclose(self) -> None:
-        self.clock.stop()
-        await self._body.aclose()
+        if self._stream is not None:
+            await self._stream.aclose()
 
     async def whole(self) -> bytes:
         pieces, size = [], 0
@@ -53,7 +56,11 @@ class BodyReader:
         return b"".join(pieces)
 
     async def next_piece(self) -> bytes:
-        if self._encoding not in ("identity", "gzip", "deflate"):
+        """Returns b"" at the end of the body."""
+        if not self._is_readable:
             raise ValueError("its answer is compressed in a way that was not asked for")
+        if self._stream is None:
+            piece, self._arrived = self._arrived, b""
+            return piece
         with self.clock:
             return await anext(self._pieces, b"")

@@ -2,7 +2,6 @@
 
 import functools
 import ssl
-from typing import Any
 
 import httpx
 
@@ -10,8 +9,9 @@ from ..basics.errors import GatewayError
 from ..config.providers import ProviderConfig
 from ..core.call import Call
 from ..core.routing import Target
+from ..outbound.messages import Address, Request
 from ..protocols.embeddings import EmbeddingJob
-from .batching import EMBEDDING_JOB
+from .batching import BatchedRequest
 from .credentials import Credentials, GrantRedactor
 from .headers import for_provider, looks_secret, query_for_provider, without_parameters
 from .keyring import Redactor
@@ -33,9 +33,9 @@ class RequestMaker:
         self._kind = kind
         self._tls = tls
         self._host = kind.base.netloc.decode()
-        self._url = functools.lru_cache(maxsize=256)(self._parse_url)
+        self._address = functools.lru_cache(maxsize=256)(self._new_address)
 
-    def make(self, call: Call, target: Target, key: str | None, translation: Translation) -> httpx.Request:
+    def make(self, call: Call, target: Target, key: str | None, translation: Translation) -> Request:
         """Raises `GatewayError`."""
         try:
             return self._request(call, target, key, translation)
@@ -46,20 +46,14 @@ class RequestMaker:
             message = error.message + call.internals.router.provider_hint(call.model)
             raise GatewayError(error.status, message, code=error.code, param=error.param) from None
 
-    def _request(
-        self, call: Call, target: Target, key: str | None, translation: Translation
-    ) -> httpx.Request:
+    def _request(self, call: Call, target: Target, key: str | None, translation: Translation) -> Request:
         kind = self._kind
         body = call.body
         if target.model not in ("", body.get("model")):
             body = {**body, "model": target.model}
-        extensions: dict[str, Any] = {
-            "timeout": {"connect": self._config.connect_timeout},
-            "ssl_context": self._tls,
-            "repeatable": call.is_repeatable,
-        }
+        job = None
         if call.endpoint == "embeddings" and (api := kind.embedding_api(target.model)):
-            job = extensions[EMBEDDING_JOB] = EmbeddingJob(api, body)
+            job = EmbeddingJob(api, body)
             endpoint, content = api.endpoint, job.batches[0].request
         else:
             content = translation.encode(body)
@@ -68,16 +62,13 @@ class RequestMaker:
         query = call.query
         if query:
             query = without_parameters(query_for_provider(query), *translation.dropped_query_parameters)
-        destination = Destination(endpoint, target.model, query, call.stream)
         headers = self._callers_headers(call, translation)
-        content = kind.wrap(destination, content, headers)
+        content = kind.wrap(endpoint, content, headers)
         self._add_own_headers(headers, call, content, key, translation)
-        return httpx.Request(
-            call.method,
-            self._url(kind.address(destination)),
-            headers=[(name.encode("latin-1"), value.encode("latin-1")) for name, value in headers.items()],
-            stream=httpx.ByteStream(content),
-            extensions=extensions,
+        address = self._address(endpoint, target.model, query, call.stream)
+        new_request = Request if job is None else functools.partial(BatchedRequest, job=job)
+        return new_request(
+            call.method, address, headers.items(), content, call.is_repeatable, self._config.connect_timeout
         )
 
     def _callers_headers(self, call: Call, translation: Translation) -> dict[str, str]:
@@ -93,7 +84,6 @@ class RequestMaker:
         headers["accept-encoding"] = "identity" if call.stream else "gzip"
         if content:
             headers["content-type"] = call.internals.payload.content_type
-            headers["content-length"] = str(len(content))
         headers.setdefault("user-agent", "promptway")
         self._kind.authorize(headers, key)
         for name, value in self._config.headers.items():
@@ -102,8 +92,9 @@ class RequestMaker:
             headers[name] = value if needed in value else f"{value},{needed}"
         headers.setdefault("host", self._host)
 
-    def _parse_url(self, address: str) -> httpx.URL:
-        return self._kind.base.copy_with(raw_path=address.encode(), fragment=None)
+    def _new_address(self, endpoint: str, model: str, query: str, is_stream: bool) -> Address:
+        path = self._kind.address(Destination(endpoint, model, query, is_stream))
+        return Address(self._kind.base.copy_with(raw_path=path.encode(), fragment=None), self._tls)
 
 
 def _secrets_in(config: ProviderConfig, base: httpx.URL) -> list[str]:

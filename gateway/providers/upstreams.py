@@ -18,11 +18,14 @@ from ..config.schema import GatewayConfig
 from ..core.call import Call
 from ..core.reply import Reply
 from ..core.routing import Target
+from ..outbound.adapters import HttpxSender
 from ..outbound.dialing import tls_context
+from ..outbound.messages import Sender
+from ..outbound.transport import sender_on
 from ..protocols.registry import PROTOCOLS
-from .batching import BatchingTransport
+from .batching import BatchingSender
 from .choice import ChoiceByModel, ProtocolChoice
-from .credentials import Credentials, SigningTransport, has_a_secret, source_for
+from .credentials import Credentials, SigningSender, has_a_secret, source_for
 from .echo import EchoTransport
 from .implied import implied_provider, with_implied_models
 from .keyring import KeyRing
@@ -59,7 +62,7 @@ class Upstreams:
             credentials = _credentials(provider, node, kept)
             self.providers[name] = Provider(
                 provider,
-                _transport(provider, transport, credentials),
+                _sender(provider, sender_on(transport), credentials),
                 kept.setdefault((KeyRing, name, *provider.api_key), KeyRing(name, provider.api_key)),
                 RequestMaker(provider, kind, _tls(provider, node, files), credentials),
                 _choice(name, provider, kept),
@@ -118,13 +121,11 @@ def _credentials(provider: ProviderConfig, node: ConfigNode, kept: dict[Hashable
     return credentials
 
 
-def _transport(
-    provider: ProviderConfig, network: httpx.AsyncBaseTransport, credentials: Credentials | None
-) -> httpx.AsyncBaseTransport:
+def _sender(provider: ProviderConfig, network: Sender, credentials: Credentials | None) -> Sender:
     if provider.kind == "echo":
-        return EchoTransport()
-    transport = SigningTransport(network, credentials) if credentials else network
-    return BatchingTransport(transport) if KINDS[provider.kind].embeds_in_batches else transport
+        return HttpxSender(EchoTransport())
+    sender = SigningSender(network, credentials) if credentials else network
+    return BatchingSender(sender) if KINDS[provider.kind].embeds_in_batches else sender
 
 
 def _choice(name: str, provider: ProviderConfig, kept: dict[Hashable, Any]) -> ProtocolChoice:

@@ -9,10 +9,10 @@ from ...config.provider_defaults import has_own_credentials
 from ...config.providers import ProviderConfig
 from ..headers import looks_secret
 from .renewal import Credentials, Source
-from .signing import GrantRedactor, SigningTransport
+from .signing import GrantRedactor, SigningSender
 from .sources import AwsSource, EntraSource, GoogleSource
 
-__all__ = ["Credentials", "GrantRedactor", "SigningTransport", "has_a_secret", "source_for"]
+__all__ = ["Credentials", "GrantRedactor", "SigningSender", "has_a_secret", "source_for"]
 
 # An address elsewhere may be a proxy that needs no key, and must not be handed a token unasked.
 _AZURE_DOMAINS = (

@@ -12,6 +12,8 @@ from typing import ClassVar
 
 import httpx
 
+from ...outbound.messages import Request
+
 logger = logging.getLogger("promptway")
 
 PAUSE = 5.0  # seconds from one fetch to the next, at least
@@ -22,7 +24,7 @@ PATIENCE = 30.0  # how long a call waits for credentials
 class Grant:
     """Times are the wall clock's, which goes on while a machine sleeps."""
 
-    sign: Callable[[httpx.Request], None] = field(repr=False)
+    sign: Callable[[Request], None] = field(repr=False)
     secrets: list[str] = field(repr=False)
     renew_at: float
     expires_at: float

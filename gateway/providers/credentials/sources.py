@@ -9,8 +9,8 @@ import time
 from datetime import UTC
 from typing import Any
 
-import httpx
-
+from ...outbound import messages
+from ...outbound.adapters import request_to_httpx
 from .renewal import Grant, Source
 
 _RENEWED_BEFORE = 240.0  # seconds ahead of a token's end
@@ -53,19 +53,18 @@ class AwsSource(Source):
         return Grant(sign, secrets, renew_at=now + self._ASKED_EVERY, expires_at=now + self._GOOD_FOR)
 
 
-def _sign_for_aws(signer: Any, request: httpx.Request) -> None:
+def _sign_for_aws(signer: Any, request: messages.Request) -> None:
     from botocore.awsrequest import AWSRequest
 
-    assert isinstance(request.stream, httpx.ByteStream)
     # No more than must be signed, since a proxy on the way may change other headers.
     covered = {
         name: value
-        for name, value in request.headers.items()
+        for name, value in request_to_httpx(request).headers.items()
         if name in ("host", "content-type") or name.startswith(("x-amz-", "x-amzn-"))
     }
-    signed = AWSRequest(request.method, str(request.url), covered, b"".join(request.stream))
+    signed = AWSRequest(request.method, str(request.address.url), covered, request.body)
     signer.add_auth(signed)
-    request.headers.update(dict(signed.headers.items()))
+    request.set_headers({name: value for name, value in signed.headers.items() if covered.get(name) != value})
 
 
 class GoogleSource(Source):
@@ -115,8 +114,8 @@ class EntraSource(Source):
 
 
 def _token_grant(headers: dict[str, str], token: str, ends_at: float) -> Grant:
-    def sign(request: httpx.Request) -> None:
-        request.headers.update(headers)
+    def sign(request: messages.Request) -> None:
+        request.set_headers(headers)
 
     return Grant(sign, [token], renew_at=ends_at - _RENEWED_BEFORE, expires_at=ends_at - _EXPIRED_BEFORE)
 

@@ -40,7 +40,7 @@ class Kind:
         """The path and the query. Raises `GatewayError`."""
         return self._address_under(self._root, to.endpoint, to.query)
 
-    def wrap(self, to: Destination, content: bytes, headers: dict[str, str]) -> bytes:
+    def wrap(self, endpoint: str, content: bytes, headers: dict[str, str]) -> bytes:
         """For a host that takes a protocol's requests in a form of its own. It may change `headers`."""
         return content
 

@@ -30,8 +30,8 @@ class Vertex(Gemini):
             return self._method_of(model, "streamRawPredict" if to.is_stream else "rawPredict")
         return self._method_of(f"{self._location('v1beta1')}/{_resource_of(to.model)}", to.endpoint)
 
-    def wrap(self, to: Destination, content: bytes, headers: dict[str, str]) -> bytes:
-        if to.endpoint != "messages":
+    def wrap(self, endpoint: str, content: bytes, headers: dict[str, str]) -> bytes:
+        if endpoint != "messages":
             return content
         version = self.api_version(headers)
         headers.pop("anthropic-version", None)
