@@ -9,11 +9,11 @@ from starlette.types import Message, Receive, Scope, Send
 
 from ..basics import jsonio
 from ..basics.jsonio import Json
-from ..books.prices import Bill
 from ..core.call import Call
 from ..core.chain import Chain
 from ..core.outcome import Outcome
 from ..core.plugin import Filter, Next, Stage
+from ..core.pricing import BILLION
 from ..core.reply import Reply
 from ..inbound.calls import ModelCalls
 from ..inbound.client import Client
@@ -86,8 +86,7 @@ class Trial:
 
     def _report_of(self, outcome: Outcome, seconds: float) -> Json:
         items = outcome.charge.items
-        bill = Bill.of(outcome.charge)
-        is_priced = all(priced.cost is not None for priced in bill.items)
+        is_priced = all(item.cost is not None for item in items)
         return {
             "status": outcome.status,
             "is_complete": outcome.ending == "complete",  # which a canned answer is not
@@ -96,6 +95,6 @@ class Trial:
             "input_tokens": sum(item.tokens.input for item in items),
             "output_tokens": sum(item.tokens.output for item in items),
             "is_estimate": outcome.charge.is_estimate,
-            "cost": (bill.cost or 0) if is_priced else None,
+            "cost": (outcome.charge.cost or 0) / BILLION if is_priced else None,
             "seconds": seconds,
         }

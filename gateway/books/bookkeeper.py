@@ -17,7 +17,7 @@ from .call_log import CallLog, CallQueue
 from .capture import secrets_in
 from .logs import log_call
 from .metrics import is_shared_by_workers
-from .prices import PriceList
+from .prices import Bill, PriceList
 from .record import Record
 from .usage import Usage
 from .vitals import Vitals
@@ -61,8 +61,8 @@ class Bookkeeper:
     def expect(self, call: Call, target: Target) -> None:
         """Has the target's rates found while it answers, and a stream counted if its cost will be kept."""
         tariffs = self.prices.tariffs
-        may_be_priced = tariffs.begin_finding(target) or tariffs.at_hand(target)
-        if may_be_priced and self.usage:
+        is_being_found = tariffs.begin_finding(target)
+        if self.usage and (is_being_found or tariffs.at_hand(target)):
             call.needs_usage = True
 
     def expect_stream(self, call: Call) -> None:
@@ -74,12 +74,8 @@ class Bookkeeper:
         bill = self.prices.bill(record)
         self._count_in_vitals(record)
         if self.usage and self.calls:
-            for item in record.charge.items:
-                self.usage.add_work(record, self._name_in_usage(str(item.target)), item)
-            model = self._model_of(record) if record.counts_as_a_call else None
-            if model is not None:
-                self.usage.add_call(record, model, bill)
-            self.calls.add(record, bill.cost, model)
+            model = self._count_in_usage(self.usage, record, bill)
+            self.calls.add(record, bill, model)
         log_call(record, bill)
 
     def _count_in_vitals(self, record: Record) -> None:
@@ -94,10 +90,22 @@ class Bookkeeper:
             its_label = label if item.target is target else self._label(item.target)
             vitals.metrics.count_work(record.flag, its_label, item)
 
-    def _model_of(self, record: Record) -> str:
-        """The row of usage that counts the call itself."""
-        if record.charge.items:
-            return self._name_in_usage(str(record.charge.items[-1].target))
+    def _count_in_usage(self, usage: Usage, record: Record, bill: Bill) -> str | None:
+        """Returns the row that counts the call itself: that of its last work, if it had any."""
+        model, tally = "", None
+        for item in record.charge.items:
+            model = self._name_in_usage(str(item.target))
+            tally = usage.tally_for(record, model)
+            tally.add_work(record, item)
+        if not record.counts_as_a_call:
+            return None
+        if tally is None:
+            model = self._model_without_work(record)
+            tally = usage.tally_for(record, model)
+        tally.add_call(record, bill)
+        return model
+
+    def _model_without_work(self, record: Record) -> str:
         if record.status < 400 and record.target:
             return self._name_in_usage(unquote(record.target))
         return self._label(record.attempts[-1].target) if record.attempts else ""

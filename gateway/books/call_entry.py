@@ -9,6 +9,7 @@ from urllib.parse import unquote
 
 from ..basics.jsonio import Json
 from ..store.calls import Entry
+from .prices import Bill
 from .record import Record
 
 _FIELDS = (
@@ -22,17 +23,7 @@ _MOST_ATTEMPTS = 50
 _MICROSECONDS = 1e6  # in a second. Durations are stored in them.
 
 
-def entry_of(record: Record, cost: float | None, model: str | None, now: float) -> Entry:
-    """For a cache hit, the tokens are those that it saved, as in its log line."""
-    read = written = cached = 0
-    is_estimate = False
-    for item in record.charge.items:
-        read += item.tokens.input
-        written += item.tokens.output
-        cached += item.tokens.cached
-        is_estimate |= item.is_estimate
-    if record.saved:
-        read, written = record.saved.input, record.saved.output
+def entry_of(record: Record, bill: Bill, model: str | None, now: float) -> Entry:
     timing = record.timing
     return [
         record.request_id,
@@ -49,11 +40,11 @@ def entry_of(record: Record, cost: float | None, model: str | None, now: float) 
         record.target,
         record.adapted and record.adapted[:_LONGEST_LIST_OF_FIELDS],
         record.made_for,
-        read,
-        written,
-        cached,
-        is_estimate,
-        cost if record.charge.items else 0.0,  # a call that no provider worked on is free, not unpriced
+        bill.tokens.input,
+        bill.tokens.output,
+        bill.tokens.cached,
+        bill.is_estimate,
+        bill.cost if record.charge.items else 0.0,  # a call that no provider worked on is free, not unpriced
         int(timing.total * _MICROSECONDS),
         timing.first_token and int(timing.first_token * _MICROSECONDS),
         _attempts_of(record),

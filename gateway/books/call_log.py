@@ -16,6 +16,7 @@ from .call_entry import call_in, entry_of
 from .call_filter import CallFilter
 from .capture import captured
 from .logs import logger
+from .prices import Bill
 from .record import Record
 
 _FLUSH_SECONDS = 0.5
@@ -73,13 +74,13 @@ class CallLog:
         if self._config.capture and self._config.captures(call.caller.group if call.caller else ""):
             call.on_end(_wait_for_the_answer)
 
-    def add(self, record: Record, cost: float | None, model: str | None) -> None:
+    def add(self, record: Record, bill: Bill, model: str | None) -> None:
         """`model` names the row of usage that counts the call, and is None if none does."""
         # A list of models is no call, unless it failed.
         if not self.is_on or not (record.counts_as_a_call or record.attempts or record.status >= 400):
             return
         now = time.time()
-        entry = entry_of(record, cost, model, now)
+        entry = entry_of(record, bill, model, now)
         if record.caller is None and not record.attempts and record.status >= 400:
             self._enqueue("strangers", entry)
             return

@@ -1,15 +1,19 @@
 """Log lines. None holds a prompt or a secret, and no caller's text can forge one."""
 
+import asyncio
 import json
 import logging
 import re
 import sys
+import threading
 import time
 import traceback
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TextIO
 
 from ..basics import jsonio
 from ..basics.errors import GatewayError, quoted
+from ..core.attempt import Attempt
 from .prices import Bill
 from .record import Record
 
@@ -18,6 +22,7 @@ logger = logging.getLogger("promptway")
 _PROXY_KEY = re.compile(r"[0-9a-f]{32}")
 _PLAIN = re.compile(r"[\w./:@%+*-]*", re.ASCII)
 _LONGEST_PATH = 100
+_LARGEST_WRITE = 4096  # a pipe keeps this much in one piece, so that workers' lines do not mix
 
 
 class _Output:
@@ -27,6 +32,40 @@ class _Output:
     is_wanted = True  # a command prints its own result
     is_json = False
     stamped = (0, "")
+
+
+class _CallLines:
+    """Those of one turn of the event loop are written together, in one system call."""
+
+    def __init__(self) -> None:
+        self._waiting = ""
+        self._lock = threading.RLock()  # any thread may log, and so flush, and so may a signal's handler
+
+    def add(self, line: str) -> None:
+        with self._lock:
+            if not self._waiting:
+                asyncio.get_running_loop().call_soon(self.flush)
+            elif len(self._waiting) + len(line) >= _LARGEST_WRITE:
+                self.flush()
+            self._waiting += f"{line}\n"
+
+    def flush(self) -> None:
+        with self._lock:
+            lines, self._waiting = self._waiting, ""
+            try:
+                if lines:
+                    sys.stderr.write(lines)
+            except OSError:
+                return  # a full disk or a closed pipe must not fail calls
+
+
+_call_lines = _CallLines()
+
+
+class _Handler(logging.StreamHandler[TextIO]):
+    def emit(self, record: logging.LogRecord) -> None:
+        _call_lines.flush()  # they came first
+        super().emit(record)
 
 
 class _Formatter(logging.Formatter):
@@ -39,7 +78,7 @@ class _Formatter(logging.Formatter):
 
 
 def log_to_stderr(*, calls: bool) -> None:
-    handler = logging.StreamHandler(sys.stderr)
+    handler = _Handler(sys.stderr)
     handler.setFormatter(_Formatter())
     logging.basicConfig(handlers=[handler])
     logger.setLevel(logging.INFO)
@@ -52,8 +91,7 @@ def set_log_style(style: str) -> None:
 
 
 def log_call(record: Record, bill: Bill) -> None:
-    fields = _opening(record.request_id, record.method, record.route, record.status)
-    fields["ending"] = record.ending
+    fields = _opening(record.request_id, record.method, record.route, record.status, record.ending)
     if record.code:
         fields["code"] = record.code
     if record.made_for:
@@ -61,68 +99,68 @@ def log_call(record: Record, bill: Bill) -> None:
     if record.caller is not None:
         fields["flag"] = record.flag
         fields["caller"] = record.caller.id
-    for name, value in (("template", record.template), ("cache", record.cache), ("target", record.target)):
-        if value is not None:
-            fields[name] = value
-
+    if record.template is not None:
+        fields["template"] = record.template
+    if record.cache is not None:
+        fields["cache"] = record.cache
+    if record.target is not None:
+        fields["target"] = record.target
     if record.adapted:
         fields["adapted"] = record.adapted
-    fields["attempts"] = len(record.attempts)
-    failures = [f"{each.target}:{each.fault or each.status}" for each in record.attempts if each.has_failed]
-    if failures:
-        fields["failures"] = " ".join(failures)[:1000]
-    fields |= _spending(record, bill)
+    _add_attempts(fields, record.attempts)
+    _add_spending(fields, bill)
 
+    # In hundredths of a millisecond. Given a number of digits, `round` is several times as slow.
     timing = record.timing
-    fields["duration_ms"] = round(timing.total * 1000, 2)
+    fields["duration_ms"] = round(timing.total * 1e5) / 100
     if timing.first_token is not None:
-        fields["first_token_ms"] = round(timing.first_token * 1000, 2)
-    fields["overhead_ms"] = round(timing.overhead * 1000, 2)
+        fields["first_token_ms"] = round(timing.first_token * 1e5) / 100
+    fields["overhead_ms"] = round(timing.overhead * 1e5) / 100
     _write(fields)
 
 
-def _spending(record: Record, bill: Bill) -> dict[str, Any]:
-    """For a cache hit, the tokens are those that it saved."""
-    fields: dict[str, Any] = {}
-    counted = [record.saved] if record.saved else [item.tokens for item in record.charge.items]
-    read = written = 0
-    for tokens in counted:
-        read += tokens.input
-        written += tokens.output
-    if read or written:
-        fields["input_tokens"] = read
-        fields["output_tokens"] = written
-    if record.charge.is_estimate:
+def _add_attempts(fields: dict[str, Any], attempts: Sequence[Attempt]) -> None:
+    fields["attempts"] = len(attempts)
+    failures = []
+    for attempt in attempts:
+        if attempt.has_failed:
+            failures.append(f"{attempt.target}:{attempt.fault or attempt.status}")
+    if failures:
+        fields["failures"] = " ".join(failures)[:1000]
+
+
+def _add_spending(fields: dict[str, Any], bill: Bill) -> None:
+    tokens = bill.tokens
+    if tokens.input or tokens.output:
+        fields["input_tokens"] = tokens.input
+        fields["output_tokens"] = tokens.output
+    if bill.is_estimate:
         fields["estimated"] = True
-    for name, amount in (("cost", bill.cost), ("saved", bill.saved_cost)):
-        if amount is not None:
-            fields[name] = round(amount, 9)
-    return fields
+    if bill.cost is not None:
+        fields["cost"] = bill.cost
+    if bill.saved_cost is not None:
+        fields["saved"] = bill.saved_cost
 
 
 def log_refusal(request_id: str, method: str, path: str, error: GatewayError) -> None:
     route = _PROXY_KEY.sub("[redacted]", path.lstrip("/").removeprefix("v1/") or "/")
-    fields = _opening(request_id, method, route, error.status)
-    _write({**fields, "ending": "failed", "code": error.code or "refused"})
+    fields = _opening(request_id, method, route, error.status, "failed")
+    _write({**fields, "code": error.code or "refused"})
 
 
-def _opening(request_id: str, method: str, route: str, status: int) -> dict[str, Any]:
-    return {"request_id": request_id, "method": method, "route": route[:_LONGEST_PATH], "status": status}
+def _opening(request_id: str, method: str, route: str, status: int, ending: str) -> dict[str, Any]:
+    route = route[:_LONGEST_PATH]
+    return {"request_id": request_id, "method": method, "route": route, "status": status, "ending": ending}
 
 
 def _write(fields: dict[str, Any]) -> None:
     if not _Output.is_ours:
         if _Output.is_wanted and logger.isEnabledFor(logging.INFO):
             logger.info("%s", _as_text(fields), extra={"fields": fields})
-        return
-    if _Output.is_json:
-        line = _as_json({"time": _now(), "level": "info", **fields})
+    elif _Output.is_json:
+        _call_lines.add(_as_json({"time": _now(), "level": "info", **fields}))
     else:
-        line = f"{_now()} INFO {_as_text(fields)}"
-    try:
-        sys.stderr.write(line + "\n")
-    except OSError:
-        return  # a full disk or a closed pipe must not fail calls
+        _call_lines.add(f"{_now()} INFO {_as_text(fields)}")
 
 
 def _as_text(fields: dict[str, Any]) -> str:

@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
-from typing import NamedTuple
 from urllib.parse import unquote
 
 from ..basics.jsonio import Json
@@ -25,31 +24,17 @@ _LONG_CALL = timedelta(minutes=30)  # a dearer time of day may begin before a ca
 # A provider's figure above this many dollars, and so many for each token, is in some other unit.
 _CREDIBLE_FOR_A_CALL = 10
 _CREDIBLE_FOR_A_TOKEN = Decimal("0.001")
+_NO_TOKENS = Tokens()
 
 
-class PricedItem(NamedTuple):
-    item: ChargeItem
-    cost: float | None  # in whole units of the currency, or None if its target has no price
+@dataclass(slots=True)
+class Bill:
+    """A record's charge, added up for showing. Money is in whole units here, and exact in the charge."""
 
-
-class Bill(NamedTuple):
-    """A record's charge in whole units of the currency, for showing. The exact sums are in the charge."""
-
-    items: list[PricedItem]
-    saved_cost: float | None
-
-    @classmethod
-    def of(cls, charge: Charge, saved_cost: int | None = None) -> "Bill":
-        return cls([PricedItem(item, _in_units(item.cost)) for item in charge.items], _in_units(saved_cost))
-
-    @property
-    def cost(self) -> float | None:
-        costs = [priced.item.cost for priced in self.items if priced.item.cost is not None]
-        return _in_units(sum(costs)) if costs else None
-
-
-def _in_units(billionths: int | None) -> float | None:
-    return None if billionths is None else billionths / BILLION
+    tokens: Tokens  # for a cache hit, those that it saved
+    is_estimate: bool
+    cost: float | None  # None if nothing in the charge has a price
+    saved_cost: float | None = None
 
 
 def target_from_header(value: str) -> Target:
@@ -69,14 +54,20 @@ class PriceList:
     async def prepare_for(self, charge: Charge) -> None:
         """Finds the rates that `priced` needs. It waits only the first time that a target is seen."""
         for item in charge.items:
-            await self.tariffs.find(item.target)
+            if self.tariffs.begin_finding(item.target):
+                await self.tariffs.find(item.target)
             for side in item.billing.side_work:
                 await self.tariffs.find(Target(item.target.provider, side.model))
 
     def priced(self, charge: Charge) -> Charge:
-        if not charge.items:
-            return charge
-        return replace(charge, items=tuple(item._replace(cost=self._cost(item)) for item in charge.items))
+        items = []
+        has_changed = False
+        for item in charge.items:
+            if (cost := self._cost(item)) != item.cost:
+                item = ChargeItem(item.target, item.tokens, item.is_estimate, cost, item.billing)
+                has_changed = True
+            items.append(item)
+        return Charge(charge.calls, tuple(items), charge.may_grow) if has_changed else charge
 
     async def most_cost(
         self, target: Target, prompt_tokens: int, output_tokens: int, request: Json | None = None
@@ -95,13 +86,27 @@ class PriceList:
         return _in_billionths(max(costs))
 
     def bill(self, record: Record) -> Bill:
-        if record.saved is None or not record.saved.total:
-            return Bill.of(record.charge)
-        spared = ChargeItem(target_from_header(record.target or ""), record.saved, is_estimate=False)
-        return Bill.of(record.charge, self._cost(spared))
+        bill = Bill(_NO_TOKENS, False, None)
+        for item in record.charge.items:
+            bill.tokens = item.tokens if bill.tokens is _NO_TOKENS else bill.tokens.plus(item.tokens)
+            bill.is_estimate |= item.is_estimate
+        if (cost := record.charge.cost) is not None:
+            bill.cost = cost / BILLION
+        if record.saved is not None:
+            bill.tokens = record.saved._replace(cached=bill.tokens.cached)
+            bill.saved_cost = self._saved_cost(record.saved, record.target or "")
+        return bill
+
+    def _saved_cost(self, saved: Tokens, target: str) -> float | None:
+        if not saved.total:
+            return None
+        cost = self._cost(ChargeItem(target_from_header(target), saved, is_estimate=False))
+        return None if cost is None else cost / BILLION
 
     def _cost(self, item: ChargeItem) -> int | None:
         tariff = self.tariffs.at_hand(item.target)
+        if tariff is None and item.billing.dollars is None:
+            return None
         if not isinstance(tariff, StatedTariff):
             if self._is_in_dollars and (figure := _credible_figure(item)) is not None:
                 return _in_billionths(figure)

@@ -14,7 +14,8 @@ from ..protocols.wire.tokens import Tokens
 CACHE_HITS = ("exact", "semantic")
 
 
-class Timing(NamedTuple):
+@dataclass(slots=True)
+class Timing:
     """In seconds."""
 
     total: float
@@ -46,17 +47,14 @@ class Record:
     timing: Timing
     counts_as_a_call: bool  # in usage. A list of models does not, nor a body that could not be read.
     read_content: Callable[[], Content]
-    key: str = ""  # the id of the caller's credential
-    user: str = ""  # the end user
+    flag: str
+    key: str  # the id of the caller's credential
+    user: str  # the end user
+    template: str | None
+    cache: str | None
+    target: str | None  # who answered, or whose answer the cache had; percent-encoded
+    adapted: str | None  # the fields that were changed to fit that target, as in the header
     code: str | None = None  # of the gateway's own refusal
-    template: str | None = None
-    cache: str | None = None
-    target: str | None = None  # who answered, or whose answer the cache had; percent-encoded
-    adapted: str | None = None  # the fields that were changed to fit that target, as in the header
     saved: Tokens | None = None  # for a cache hit, what its answer once took
     made_for: str | None = None  # for a plugin's own call, the id of the call that needed it
     reduces_savings: bool = False  # its charge is the price of cache hits
-
-    @property
-    def flag(self) -> str:
-        return self.caller.group if self.caller else ""

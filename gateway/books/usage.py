@@ -6,16 +6,17 @@ import functools
 import time
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 from urllib.parse import unquote
 
 from ..basics.errors import GatewayError
 from ..basics.jsonio import Json
-from ..core.charge import ChargeItem
+from ..core.pricing import BILLION
 from ..store.base import StoreUnavailable
 from ..store.usage import COUNTERS, KEPT_DAYS, STORED_COUNTERS, Batch, Key, UsageTable, add_counts, no_counts
 from .names import DailyNames, bounded_id
-from .prices import Bill
 from .record import Record
+from .tally import Tally
 
 _DETAILS = ("key", "user", "template")
 GROUPS = ("hour", "day", "flag", "model", *_DETAILS)
@@ -32,7 +33,6 @@ _MOST_WAITING = 100_000  # rows, during an outage
 _MOST_GROUPS = 100_000  # in one report
 _ROWS_AT_ONCE = 50
 _COLUMN = {name: at for at, name in enumerate(STORED_COUNTERS)}
-_NANO = 10**9  # money is counted in whole billionths, so that sums are exact
 
 
 def groups_in(by: str) -> list[str]:
@@ -61,51 +61,34 @@ def _admitted(name: str, names: DailyNames) -> str:
     return name if not name or names.admit(name) else OTHERS
 
 
+@functools.lru_cache(maxsize=_MOST_TEMPLATES_OF_A_FLAG)
+def _template_named(in_header: str) -> str:
+    return bounded_id(unquote(in_header))
+
+
 class Usage:
     """One for each store. It outlasts a reload, with whatever it has not written yet."""
 
     def __init__(self, table: UsageTable) -> None:
         self.table = table
-        self._rows: dict[Key, list[int]] = {}
+        self._rows: dict[tuple[Any, ...], Tally] = {}  # by `Key`
         self._batches: list[Batch] = []
         self._rooms: dict[str, _Room] = defaultdict(_Room)
         self._flushing = asyncio.Lock()
 
-    def add_call(self, record: Record, model: str, bill: Bill) -> None:
-        row = self._row_for(record, model)
-        row[_COLUMN["calls"]] += 1
-        row[_COLUMN["timed_calls"]] += 1
-        row[_COLUMN["microseconds"]] += int(record.timing.total * 10**6)
-        row[_COLUMN["errors"]] += record.ending == "failed"
-        if record.saved is None:
-            return
-        row[_COLUMN["cache_hits"]] += 1
-        row[_COLUMN["saved_tokens"]] += record.saved.total
-        row[_COLUMN["saved_cost"]] += round((bill.saved_cost or 0) * _NANO)
+    def tally_for(self, record: Record, model: str) -> Tally:
+        template = _template_named(record.template) if record.template else ""
+        # It finds the `Key` that equals it, and is quicker to make.
+        fields = (time.time() // 3600, record.flag, model, record.key, record.user, template)
+        return self._rows.get(fields) or self._new_tally(Key(int(fields[0]), *fields[1:]))
 
-    def add_work(self, record: Record, model: str, item: ChargeItem) -> None:
-        row = self._row_for(record, model)
-        row[_COLUMN["input_tokens"]] += item.tokens.input
-        row[_COLUMN["output_tokens"]] += item.tokens.output
-        row[_COLUMN["cached_tokens"]] += item.tokens.cached
-        row[_COLUMN["cost"]] += item.cost or 0
-        row[_COLUMN["unpriced_calls"]] += item.cost is None
-        row[_COLUMN["estimated_calls"]] += item.is_estimate
-        if record.reduces_savings:
-            row[_COLUMN["saved_tokens"]] -= item.tokens.total
-            row[_COLUMN["saved_cost"]] -= item.cost or 0
-
-    def _row_for(self, record: Record, model: str) -> list[int]:
-        template = bounded_id(unquote(record.template)) if record.template else ""
-        key = Key(int(time.time() // 3600), record.flag, model, record.key, record.user, template)
-        if row := self._rows.get(key):
-            return row
-        key = self._rooms[key.flag].fit(key)
+    def _new_tally(self, wanted: Key) -> Tally:
+        key = self._rooms[wanted.flag].fit(wanted)
         if len(self._rows) >= _MOST_WAITING and key not in self._rows:
             key = key._replace(key=OTHERS, user=OTHERS, template=OTHERS)  # the totals stay right
             if len(self._rows) >= 2 * _MOST_WAITING:
-                return self._rows.get(key) or no_counts()
-        return self._rows.setdefault(key, no_counts())
+                return self._rows.get(key) or Tally()
+        return self._rows.setdefault(key, Tally())
 
     async def keep_up(self) -> None:
         while True:
@@ -116,7 +99,8 @@ class Usage:
     async def flush(self) -> None:
         async with self._flushing:
             await self._write_batches()  # those that an outage left
-            rows, self._rows = [*self._rows.items()], {}
+            rows = [(Key._make(key), tally.counts()) for key, tally in self._rows.items()]
+            self._rows = {}
             starts = range(0, len(rows), _ROWS_AT_ONCE)
             self._batches = [Batch(rows[start : start + _ROWS_AT_ONCE]) for start in starts]
             await self._write_batches()
@@ -171,7 +155,7 @@ def _as_report(groups: dict[tuple[str, ...], list[int]], by: Sequence[str]) -> J
 
 def _named(counts: list[int]) -> Json:
     pairs = zip(COUNTERS, counts, strict=False)
-    named: Json = {name: count / _NANO if name.endswith("cost") else count for name, count in pairs}
+    named: Json = {name: count / BILLION if name.endswith("cost") else count for name, count in pairs}
     timed_calls = counts[_COLUMN["timed_calls"]]
     named["mean_ms"] = round(counts[_COLUMN["microseconds"]] / timed_calls / 1000, 1) if timed_calls else None
     return named

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, Literal
 
 from ..basics.jsonio import Json, objects_in
@@ -35,11 +34,12 @@ class Work:
         self._has_report = False
         self._reported = _NO_TOKENS
         self._size_when_reported = 0
+        self._estimated_prompt = 0  # until it is asked for
 
     def note_usage(self, usage: Any, content_size: int) -> None:
         """`usage` covers the first `content_size` bytes of the answer."""
         tokens = Tokens.of(usage)
-        if tokens.total:
+        if tokens.input or tokens.output:
             self._has_report = True
             self._reported = tokens
             self._size_when_reported = content_size
@@ -54,17 +54,19 @@ class Work:
         if not self._has_report:
             self.content_size = _size_of_content(answer)
 
-    @cached_property
+    @property
     def estimated_prompt(self) -> int:
-        return estimate_prompt(self.request)
+        if not self._estimated_prompt:
+            self._estimated_prompt = estimate_prompt(self.request)
+        return self._estimated_prompt
 
     @property
     def is_estimate(self) -> bool:
-        if not self._has_report:
-            return True
-        usage_came_last = self.has_content and self.content_size == self._size_when_reported
         # A report that came early covers a whole answer only if it counts some output.
-        return not (usage_came_last or (self.is_whole and self._reported.output > 0))
+        if self.is_whole and self._reported.output:
+            return False
+        usage_came_last = self.has_content and self.content_size == self._size_when_reported
+        return not (self._has_report and usage_came_last)
 
     @property
     def tokens(self) -> Tokens:

@@ -31,13 +31,19 @@ class Charge:
 
     @property
     def tokens(self) -> int:
-        return sum(item.tokens.total for item in self.items)
+        total = 0
+        for item in self.items:
+            total += item.tokens.total
+        return total
 
     @property
     def cost(self) -> int | None:
         """In billionths of the currency, or None if nothing in it has a price."""
-        costs = [item.cost for item in self.items if item.cost is not None]
-        return sum(costs) if costs else None
+        total = None
+        for item in self.items:
+            if item.cost is not None:
+                total = (total or 0) + item.cost
+        return total
 
     @property
     def is_estimate(self) -> bool:
@@ -51,10 +57,9 @@ def charge_for(attempts: Sequence[Attempt], *, was_abandoned: bool) -> Charge:
     """Each attempt that gave content is charged, and so is one that its caller walked out on."""
     items = []
     for attempt in attempts:
-        was_left_working = was_abandoned and attempt is attempts[-1] and not attempt.has_failed
-        if attempt.work.has_content or was_left_working:
-            work = attempt.work
-            items.append(ChargeItem(attempt.target, work.tokens, work.is_estimate, billing=work.billing))
+        work = attempt.work
+        if work.has_content or (was_abandoned and attempt is attempts[-1] and not attempt.has_failed):
+            items.append(ChargeItem(attempt.target, work.tokens, work.is_estimate, None, work.billing))
     return Charge(1, tuple(items)) if items else NO_CHARGE
 
 

@@ -180,8 +180,8 @@ class Exchange:
         except asyncio.CancelledError:
             self._was_cancelled = True  # the filters must still hear of the end
         charge = prices.priced(charge)
-        if charge.cost is not None or is_free:
-            headers["x-gateway-cost"] = as_decimal(charge.cost or 0)
+        if (cost := charge.cost) is not None or is_free:
+            headers["x-gateway-cost"] = as_decimal(cost or 0)
         return charge
 
     def _answer_so_far(self) -> Json | None:

@@ -6,6 +6,7 @@ import time
 from ..books.names import bounded_id
 from ..books.record import CACHE_HITS, Content, Record, Timing
 from ..core.call import Call
+from ..core.caller import Caller
 from ..core.outcome import Outcome
 from ..core.reply import Reply
 from ..protocols.registry import PIVOT
@@ -19,41 +20,46 @@ _CREDENTIAL_HEADERS = ("authorization", "key", "token", "secret", "cookie")  # b
 def record_of(
     call: Call, outcome: Outcome, reply: Reply | None, relay: Relay | None, began_at: float
 ) -> Record:
-    protocol, headers = call.internals.protocol, call.reply_headers
-    route = call.endpoint if protocol is PIVOT else protocol.endpoint
-    is_fixed = call.is_model_call or call.internals.has_fixed_route
-    cache = headers.get("x-gateway-cache")
-    # A provider's code may be any text, so only the gateway's own is kept.
-    own_error = reply.error if reply is not None and not call.attempts else None
-    return Record(
-        request_id=call.id,
-        method=call.method,
-        route=route,
-        route_label=route if is_fixed else route.partition("/")[0],
-        caller=call.caller,
-        status=outcome.status,
-        ending=outcome.ending,
-        attempts=call.attempts,
-        charge=outcome.charge,
-        timing=_timing(call, relay, began_at),
-        counts_as_a_call=call.is_model_call or outcome.charge.calls > 0,
-        read_content=functools.partial(_content_of, call, outcome, reply),
-        key=_key_of(call),
-        user=_end_user_of(call),
-        code=own_error.get("code") if own_error else None,
-        template=headers.get("x-gateway-template"),
-        cache=cache,
-        target=headers.get("x-gateway-target"),
-        adapted=headers.get("x-gateway-adapted"),
-        saved=_tokens_of_cached_answer(reply, relay) if cache in CACHE_HITS else None,
+    internals, headers, caller = call.internals, call.reply_headers, call.caller
+    route = call.endpoint if internals.protocol is PIVOT else internals.protocol.endpoint
+    is_model_call = call.is_model_call
+    route_label = route if is_model_call or internals.has_fixed_route else route.partition("/")[0]
+    counts_as_a_call = is_model_call or outcome.charge.calls > 0
+    read_content = functools.partial(_content_of, call, outcome, reply)
+    flag = caller.group if caller else ""
+    key = _key_of(caller) if caller else ""
+    # By position, since so many keywords would take longer than all the rest.
+    record = Record(
+        call.id,
+        call.method,
+        route,
+        route_label,
+        caller,
+        outcome.status,
+        outcome.ending,
+        call.attempts,
+        outcome.charge,
+        _timing(call, relay, began_at),
+        counts_as_a_call,
+        read_content,
+        flag,
+        key,
+        _end_user_of(call),
+        headers.get("x-gateway-template"),
+        headers.get("x-gateway-cache"),
+        headers.get("x-gateway-target"),
+        headers.get("x-gateway-adapted"),
     )
+    # A provider's code may be any text, so only the gateway's own is kept.
+    if not call.attempts and reply is not None and (own_error := reply.error):
+        record.code = own_error.get("code")
+    if record.cache in CACHE_HITS:
+        record.saved = _tokens_of_cached_answer(reply, relay)
+    return record
 
 
-def _key_of(call: Call) -> str:
+def _key_of(caller: Caller) -> str:
     """A plugin that has no keys of ours may still give its callers ids."""
-    caller = call.caller
-    if caller is None:
-        return ""
     return caller.key or bounded_id(caller.id.removesuffix(f"/{caller.user}"))
 
 

@@ -6,7 +6,7 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from ...basics.jsonio import Json, objects_in
-from .tokens import Tokens, count_in
+from .tokens import BARE_USAGE, Tokens, count_in
 
 MEDIA = ("audio", "image", "video")
 _NO_MEDIA: Mapping[str, int] = MappingProxyType({})
@@ -47,6 +47,8 @@ def billing_in(value: Json) -> Billing:
     answer = response if isinstance(response, dict) else value
     usage = answer.get("usage")
     if not isinstance(usage, dict):
+        return PLAIN
+    if BARE_USAGE.issuperset(usage) and "service_tier" not in answer and "output" not in answer:
         return PLAIN
     read = (
         usage.get("prompt_tokens_details")

@@ -8,6 +8,8 @@ _BYTES_PER_TOKEN = 4
 SIZE_OF_A_MEDIUM = 1000 * _BYTES_PER_TOKEN  # an image or a recording costs nothing like its base64
 _MEDIA_KEYS = frozenset({"image_url", "input_audio", "file_data", "b64_json"})
 _MOST_TOKENS = 10**10
+# A usage with no other fields has no parts that are priced apart.
+BARE_USAGE = frozenset({"prompt_tokens", "completion_tokens", "total_tokens"})
 _OTHER_NAMES_FOR_CACHED = frozenset({"prompt_cache_hit_tokens", "num_cached_tokens", "cached_tokens"})
 
 
@@ -32,16 +34,22 @@ class Tokens(NamedTuple):
         if not isinstance(usage, dict):
             return cls()
         if "prompt_tokens" in usage or "completion_tokens" in usage:
-            read, written = count_in(usage, "prompt_tokens"), count_in(usage, "completion_tokens")
+            read, written = _count(usage.get("prompt_tokens")), _count(usage.get("completion_tokens"))
         else:
-            read, written = count_in(usage, "input_tokens"), count_in(usage, "output_tokens")
-        # Some totals count thinking that their parts leave out.
-        written = max(written, count_in(usage, "total_tokens") - read)
-        details = usage.get("prompt_tokens_details") or usage.get("input_tokens_details")
-        cached = count_in(details, "cached_tokens")
-        if not cached and not _OTHER_NAMES_FOR_CACHED.isdisjoint(usage):
-            cached = max(count_in(usage, name) for name in _OTHER_NAMES_FOR_CACHED)
-        return cls(read, written, min(cached, read))
+            read, written = _count(usage.get("input_tokens")), _count(usage.get("output_tokens"))
+        if (total := usage.get("total_tokens")) != read + written:
+            # Some totals count thinking that their parts leave out.
+            written = max(written, _count(total) - read)
+        cached = 0 if BARE_USAGE.issuperset(usage) else min(_cached_in(usage), read)
+        return cls(read, written, cached)
+
+
+def _cached_in(usage: Json) -> int:
+    details = usage.get("prompt_tokens_details") or usage.get("input_tokens_details")
+    cached = count_in(details, "cached_tokens")
+    if cached or _OTHER_NAMES_FOR_CACHED.isdisjoint(usage):
+        return cached
+    return max(count_in(usage, name) for name in _OTHER_NAMES_FOR_CACHED)
 
 
 def usage_in(value: Json) -> Any:
@@ -54,7 +62,11 @@ def usage_in(value: Json) -> Any:
 
 def count_in(usage: Any, key: str) -> int:
     value = usage.get(key) if isinstance(usage, dict) else None
-    if not value or not isinstance(value, (int, float)) or value < 0:
+    return _count(value) if value else 0
+
+
+def _count(value: Any) -> int:
+    if not isinstance(value, (int, float)) or value < 0:
         return 0
     return int(value) if value < _MOST_TOKENS else _MOST_TOKENS
 
