@@ -3,9 +3,12 @@
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import yaml
 
@@ -48,45 +51,82 @@ http {
 """
 
 
-def install(folder: Path) -> None:
-    if missing := [name for name in ("nginx", "node", "npm") if not shutil.which(name)]:
+class Door(NamedTuple):
+    """Where to send a call for one model."""
+
+    server: rig.Server
+    headers: dict[str, str]
+    path: str = rig.CHAT
+
+
+Doors = Callable[[str], Door]
+
+
+class Rival(NamedTuple):
+    name: str
+    install: Callable[[Path], None]
+    start: Callable[[Path, rig.Server], AbstractContextManager[Doors]]
+
+
+def _need(*programs: str) -> None:
+    if missing := [name for name in programs if not shutil.which(name)]:
         raise SystemExit(f"Install {' and '.join(missing)} first.")
-    if not (folder / "litellm/bin/litellm").exists():
-        subprocess.run([sys.executable, "-m", "venv", folder / "litellm"], check=True)
-        subprocess.run([folder / "litellm/bin/pip", "install", "--quiet", LITELLM], check=True)
+
+
+def _install_with_pip(name: str, requirement: str, folder: Path) -> None:
+    if not (folder / name / "bin" / name).exists():
+        subprocess.run([sys.executable, "-m", "venv", folder / name], check=True)
+        subprocess.run([folder / name / "bin/pip", "install", "--quiet", requirement], check=True)
+
+
+def _install_portkey(folder: Path) -> None:
+    _need("node", "npm")
     if not _portkey_script(folder).exists():
         options = ["--silent", "--ignore-scripts", "--prefix", str(folder / "portkey")]
         subprocess.run(["npm", "install", *options, *PORTKEY], check=True)
 
 
-@contextmanager
-def smg(folder: Path, provider: rig.Server, model: str) -> Iterator[rig.Server]:
-    """It serves the models that its worker lists, so each model needs one of its own."""
-    worker = f"http://127.0.0.1:{provider.port}/{model}"
-    command = [str(folder / "smg/bin/smg"), "launch", "--backend", "openai", "--worker-urls", worker]
-    command += ["--disable-health-check", "--log-level", "warn", "--host", "127.0.0.1"]
-    command += ["--prometheus-host", "127.0.0.1", "--prometheus-port", str(rig.unused_port())]
-    with rig.running(lambda port: [*command, "--port", str(port)]) as server:
-        yield server
+def _install_nginx(folder: Path) -> None:
+    _need("nginx")
+    folder.mkdir(exist_ok=True)
 
 
 @contextmanager
-def portkey(folder: Path) -> Iterator[rig.Server]:
+def _smg(folder: Path, provider: rig.Server) -> Iterator[Doors]:
+    """Each model is at an address of its own, so it gets an SMG of its own."""
+
+    def command(model: str, port: int) -> list[str]:
+        return [
+            *(str(folder / "smg/bin/smg"), "launch", "--backend", "openai"),
+            *("--worker-urls", f"http://127.0.0.1:{provider.port}/{model}"),
+            *("--disable-health-check", "--log-level", "warn"),
+            *("--host", "127.0.0.1", "--port", str(port)),
+            *("--prometheus-host", "127.0.0.1", "--prometheus-port", str(rig.unused_port())),
+        ]
+
+    with ExitStack() as stack:
+        models = ("instant", "stream")
+        servers = {model: stack.enter_context(rig.running(partial(command, model))) for model in models}
+        time.sleep(1)  # it reads its worker's list of models after it has begun to listen
+        yield lambda model: Door(servers[model], {"authorization": "Bearer k"})
+
+
+@contextmanager
+def _portkey(folder: Path, provider: rig.Server) -> Iterator[Doors]:
+    def headers(model: str) -> dict[str, str]:
+        host = f"http://127.0.0.1:{provider.port}/{model}"
+        return {"x-portkey-provider": "openai", "x-portkey-custom-host": host, "authorization": "Bearer k"}
+
     (preload := folder / "loopback.cjs").write_text(_ON_LOOPBACK)
     command = ["node", "--require", str(preload), str(_portkey_script(folder)), "--headless"]
     with rig.running(
         lambda port: [*command, f"--port={port}"], environment={"NODE_ENV": "production"}
     ) as server:
-        yield server
-
-
-def portkey_headers(provider: rig.Server, model: str) -> dict[str, str]:
-    host = f"http://127.0.0.1:{provider.port}/{model}"
-    return {"x-portkey-provider": "openai", "x-portkey-custom-host": host, "authorization": "Bearer k"}
+        yield lambda model: Door(server, headers(model))
 
 
 @contextmanager
-def litellm(folder: Path, provider: rig.Server) -> Iterator[rig.Server]:
+def _litellm(folder: Path, provider: rig.Server) -> Iterator[Doors]:
     """With the settings of its production guide that need no database, and no calls to the internet."""
     base = f"http://127.0.0.1:{provider.port}"
     config = {
@@ -116,21 +156,29 @@ def litellm(folder: Path, provider: rig.Server) -> Iterator[rig.Server]:
     with rig.running(
         lambda port: [*command, "--num_workers", "1", "--port", str(port)], environment=environment
     ) as server:
-        yield server
+        yield lambda model: Door(server, {"authorization": f"Bearer {LITELLM_KEY}"})
 
 
 @contextmanager
-def nginx(folder: Path, provider: rig.Server) -> Iterator[rig.Server]:
+def _nginx(folder: Path, provider: rig.Server) -> Iterator[Doors]:
     def command(port: int) -> list[str]:
         (folder / "nginx.conf").write_text(_NGINX % (provider.port, port))
         return ["nginx", "-p", str(folder), "-c", "nginx.conf", "-e", "stderr"]
 
     try:
         with rig.running(command) as server:
-            yield server
+            yield lambda model: Door(server, {}, f"/{model}")
     finally:
         (folder / "access.log").unlink(missing_ok=True)
 
 
 def _portkey_script(folder: Path) -> Path:
     return folder / "portkey/node_modules/@portkey-ai/gateway/build/start-server.js"
+
+
+ALL = {
+    "smg": Rival("SMG", partial(_install_with_pip, "smg", SMG), _smg),
+    "portkey": Rival("Portkey", _install_portkey, _portkey),
+    "litellm": Rival("LiteLLM", partial(_install_with_pip, "litellm", LITELLM), _litellm),
+    "nginx": Rival("nginx", _install_nginx, _nginx),
+}

@@ -1,4 +1,4 @@
-"""The configs of promptway that the comparison measures."""
+"""The configs of promptway that the benchmarks measure, and the requests that they send."""
 
 from typing import Any
 
@@ -38,6 +38,14 @@ def new_key(gateway: rig.Server) -> dict[str, str]:
     url, admin = f"http://127.0.0.1:{gateway.port}/admin/keys", {"authorization": "Bearer root"}
     made = httpx.post(url, json={"flag": "team"}, headers=admin, trust_env=False).raise_for_status()
     return {"authorization": f"Bearer {made.json()['key']}"}
+
+
+def chat(model: str, **fields: Any) -> dict[str, Any]:
+    return {"model": model, "messages": [{"role": "user", "content": QUESTION}], **fields}
+
+
+def agent_call() -> dict[str, Any]:
+    return {"model": "instant", "messages": agent_messages(), "tools": agent_tools()}
 
 
 def agent_messages() -> list[dict[str, Any]]:
