@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 from .entry import Hit
-from .judge_prompt import LONGEST_JUDGED
-from .meaning import Refusal, Verifier
+from .meaning import LONGEST_JUDGED, Refusal, Verifier
 
 
 class Refused(NamedTuple):

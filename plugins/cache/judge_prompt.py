@@ -5,7 +5,6 @@ import json
 import re
 from typing import Any
 
-LONGEST_JUDGED = 2000  # characters on either side. In more, a model overlooks the one word that differs.
 MOST_OUTPUT_TOKENS = 1024  # one would do, but some models cannot be kept from reasoning first
 
 # The target's profile fits these to what the model takes, or leaves them out.

@@ -20,6 +20,7 @@ SAME = [
     ("What's the capital of France?", "What is France's capital?"),
     ("What are some good books on history?", "Which is the best book about history?"),
     ("How do I flatten a list in Python?", "python flatten list"),
+    ("How do I sort a list in C#?", "how to sort a list in c#"),
     ("How do I parse JSON in Rust?", "how to parse json in rust"),
     ("How do I sort an array in JavaScript?", "sort js array"),
     ("How do I convert a float to a string in Go?", "golang float to string"),

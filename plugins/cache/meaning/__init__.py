@@ -8,6 +8,14 @@ number, a name, a negation or a word that nobody thought of is refused by defaul
 from .capitals import may_hide_a_name
 from .refusal import Refusal
 from .spelling import asks_about_wording, normalise
-from .verifier import Verifier, respelling_refusal
+from .verifier import LONGEST_JUDGED, Verifier, respelling_refusal
 
-__all__ = ["Refusal", "Verifier", "asks_about_wording", "may_hide_a_name", "normalise", "respelling_refusal"]
+__all__ = [
+    "LONGEST_JUDGED",
+    "Refusal",
+    "Verifier",
+    "asks_about_wording",
+    "may_hide_a_name",
+    "normalise",
+    "respelling_refusal",
+]

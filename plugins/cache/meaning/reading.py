@@ -16,11 +16,19 @@ _TOKEN = re.compile(
     rf"|[^\W{HAN}]+(?:['./@:][^\W{HAN}]+)*[+#]*|\S"
 )
 # A mark counts as a term unless it is plainly prose. ".5", "n!", "x - y" and ":)" are not.
-_PROSE_MARK = re.compile(
-    rf"(?<=[\w\"')»])[.?]+$|(?<={_LETTER}{{2}})[.?!]+$|(?<=[\w\"')»])[:;.](?= |$)|(?<=[{HAN}])[.?!:;]+"
-    rf"|(?<={_LETTER}{{2}})-(?={_LETTER}{{2}})|(?<=\be)-|(?<={_LETTER}{{2}}) [-—–] (?={_LETTER}{{2}})"
-    r"|(?<=\ws)'(?= )|^[¿¡]"
+_PROSE_MARKS = (
+    r"(?<=[\w\"')»])[.?]+$",  # at the end
+    r"(?<=[Cc]#|\+\+)[.?]$",  # in C#?
+    rf"(?<={_LETTER}{{2}})[.?!]+$",  # stop!
+    r"(?<=[\w\"')»])[:;.](?= |$)",  # note: this
+    rf"(?<=[{HAN}])[.?!:;]+",
+    rf"(?<={_LETTER}{{2}})-(?={_LETTER}{{2}})",  # check-in
+    r"(?<=\be)-",  # e-mail
+    rf"(?<={_LETTER}{{2}}) [-—–] (?={_LETTER}{{2}})",  # yes - please
+    r"(?<=\ws)'(?= )",  # the users' files
+    r"^[¿¡]",
 )
+_PROSE_MARK = re.compile("|".join(_PROSE_MARKS))
 _ASIDE = re.compile(r"(?<!\S)\(([^()]*)\)")
 _LOGIC = re.compile(r"[?+*/×÷%=]|\b(or|not)\b")
 _PAUSE_AFTER_NO = re.compile(r"(\b(?:no|not|non|nein|не|нет)|n't|[不别没]),")

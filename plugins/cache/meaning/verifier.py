@@ -14,6 +14,7 @@ from .spelling import is_about_form, is_code, normalise
 from .synonyms import Synonyms
 
 MAX_LENGTH = 600  # of what differs between two texts, in whole sentences
+LONGEST_JUDGED = 2000  # characters on either side. In more, a model overlooks the one word that differs.
 _MOST_OPENING_QUOTES = 200  # past this, the work would grow with the square of a text's length
 
 _LAST_MARK = re.compile(r"\w\w([.?])$")
@@ -32,12 +33,15 @@ class Verifier:
             return Refusal(Rule.WORDING)
         if _has_too_many_quotes(first) or _has_too_many_quotes(second):
             return Refusal(Rule.CODE)
+        is_too_long_to_judge = max(len(first), len(second)) > LONGEST_JUDGED
         if not is_code(first) and not is_code(second):
             first, second = self.synonyms.unified(first), self.synonyms.unified(second)
-        refusal = respelling_refusal(first, second) or _rewording_refusal(first, second)
-        if refusal is None or refusal.is_hard:
+        refusal = _rewording_refusal(first, second)
+        if refusal is None:
+            return respelling_refusal(first, second)
+        if refusal.is_hard or is_too_long_to_judge:
             return refusal
-        return hard_difference(first, second) or refusal
+        return hard_difference(first, second) or respelling_refusal(first, second) or refusal
 
 
 def respelling_refusal(first: str, second: str) -> Refusal | None:

@@ -168,7 +168,7 @@ phrases: |
 
 # A word may be in two groups without joining them. Those in capitals are the names of frames.
 synonyms: |
-  buy purchase, begin start commence, stop cease, choose select, fix repair mend, fix solve resolve,
+  buy purchase, begin start commence, stop cease, choose select, fix repair mend, solve resolve,
   delete remove, remove eliminate, eliminate overcome, cure heal, improve enhance, improve strengthen,
   increase boost, reduce decrease lessen, reduce lower, modify alter, create make, build construct,
   get obtain attain, achieve attain, find locate, learn study, use utilize utilise, help assist,
@@ -194,8 +194,7 @@ synonyms: |
   completely entirely fully totally, immediately instantly, although though, until till, toward towards,
   versus vs, under below beneath, everyone everybody, if whether, fast quickly rapidly, fastest quickest,
   easiest simplest, someone somebody, anyone anybody, folder directory dir, folders directories dirs,
-  package parcel, dictionary dict, integer int, string str, boolean bool, character char, function func,
-  argument arg, parameter param, repository repo, database db, configuration config, information info,
+  package parcel, dictionary dict, integer int, string str, boolean bool, character char, argument arg, parameter param, repository repo, database db, configuration config, information info,
   documentation docs, password pw, account acct, message msg, address addr, number num, administrator admin,
   advertisement ad, refrigerator fridge, cancelled canceled, license licence, combine merge, restart reboot,
   nearest closest, maximum max, minimum min, sublet sublease, see view, reserve book, veterinarian vet,
@@ -204,6 +203,7 @@ synonyms: |
 # The first words become the second when one of the words after "beside" is in the sentence. A word with a
 # second everyday sense belongs here, not above: to pick a lock is not to choose one.
 synonyms_in_company: |
+  solve = fix beside error errors issue bug, resolve = fix beside error errors issue bug,
   update = change beside address email password username name payment billing number credit debit,
   edit = change beside address email password username name,
   turn off = disable beside notifications alerts mode 2fa cookies autocorrect autorenewal updates tracking roaming subtitles captions sync,
@@ -352,7 +352,7 @@ countable: |
 two_senses: |
   art beauty bed beer cod coke comfort cotton crystal curry board bone brick business cake change character
   charge cheese chicken chocolate church cloth cold coffee college company copper cork court credit cream
-  currency dark data debt drink duck earth egg energy exercise experience fabric faith fat fire fish flu
+  currency dark data debt drink duck earth egg energy exercise experience fabric faith film movie fat fire fish flu
   football force fruit future glass gold government grass ground gum hive hair help history home honey
   hospital ice interest internet iron jail juice justice lamb language law lead leather leave life light
   lime love man marble matter medicine memory metal money moon music nature nickel noise oak office oil
