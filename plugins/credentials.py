@@ -9,7 +9,9 @@ def credentials_in(headers: Mapping[str, str]) -> list[str]:
     """Each one that is not empty, without a leading `Bearer`."""
     found = []
     for name in _HEADERS:
-        value = headers.get(name, "").strip()
+        if name not in headers:
+            continue
+        value = headers[name].strip()
         scheme, _, rest = value.partition(" ")
         if scheme.lower() == "bearer":
             value = rest.strip()

@@ -27,6 +27,7 @@ T = TypeVar("T")
 _SYNC_SECONDS = 1.0
 _WRITES_PER_CHECKPOINT = 2000
 _WRITES_PER_BULK_WRITE = 100  # what a write in the thread counts as
+_ROWS_PER_WRITE = 8  # a transaction of many rows fills the log as several small ones do
 _LONGEST_WORK_IN_THREAD = 30.0
 # The pause between two tries for the lock grows by a step each time.
 _PAUSE_STEP = 0.0005
@@ -56,9 +57,14 @@ class SqliteStore(Store):
 
     async def write(self, work: Work[T]) -> T:
         """Runs `work`, which must take well under a millisecond, as one transaction."""
-        result = await self._guarded(lambda: self._run_on_loop(lambda db: transaction(db, work)))
-        self._count_writes(1)
-        return result
+
+        def commit(db: sqlite3.Connection) -> T:
+            rows_before = db.total_changes
+            result = transaction(db, work)
+            self._count_writes(1 + (db.total_changes - rows_before) // _ROWS_PER_WRITE)
+            return result
+
+        return await self._guarded(lambda: self._run_on_loop(commit))
 
     async def in_thread(self, work: Work[T], *, write: bool = False) -> T:
         """As `read` or `write`, for work that may take longer. A write that runs out of time is not made."""

@@ -1,6 +1,7 @@
 """Proxy keys, and the quotas and rate limits of the flag that each key belongs to."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from starlette.routing import BaseRoute
@@ -35,12 +36,23 @@ from .limits import Allowance
 from .meter import Meter
 from .quotes import quote_for
 from .redis import RedisLedger
+from .refresher import Refresher
 from .registry import Registry, flag_of, unauthorized
 from .sqlite import SqliteLedger
 from .tab import Tab
 from .webhook import destination_of
 
 _ALLOWANCE = "keys.allowance"  # in a call's state
+_MOST_STANDINGS = 10_000
+
+
+@dataclass(frozen=True, slots=True)
+class _Standing:
+    """What follows from a key's record and the config, and so is the same for each of the key's calls."""
+
+    key: KeyRecord
+    caller: Caller
+    allowance: Allowance
 
 
 class Keys(Plugin):
@@ -58,6 +70,10 @@ class Keys(Plugin):
         self._alerts = context.keep((Alerts, store), lambda: Alerts(self._ledger, context.transport))
         destination = destination_of(config.alerts, context.section["alerts"])
         self._alert_settings = AlertSettings(destination, context.prices.currency)
+        self._standings: dict[str, _Standing] = {}  # by the key's id
+        self._refresher: Refresher | None = None
+        if isinstance(store, RedisStore):
+            self._refresher = Refresher(RedisLedger(store), store, self._registry)
 
     def filters(self) -> Sequence[Filter]:
         return [
@@ -76,8 +92,12 @@ class Keys(Plugin):
         self._alerts.start(self._alert_settings, self.config.flags)
         self._meter.on_settled = self._alerts.check
         self._meter.start()
+        if self._refresher is not None:
+            self._refresher.start()
 
     async def close(self) -> None:
+        if self._refresher is not None:
+            self._refresher.close()
         await self._meter.close()
         await self._alerts.close(self._alert_settings)
 
@@ -86,14 +106,17 @@ class Keys(Plugin):
             self._offer_default_template(call)
             return await proceed(call)
         key = await self._key_of(call)
-        flag = self.config.flags[key.flag]
-        call.caller = Caller(key.id, key.flag, key=key.id, former_keys=await self._former_keys(key))
-        allowance = call.state[_ALLOWANCE] = Allowance(key.flag, flag, key, self.context.prices.currency)
+        standing = self._standings.get(key.id)
+        if standing is None or standing.key is not key:
+            standing = await self._standing_of(key)
+        call.caller = standing.caller
+        allowance = call.state[_ALLOWANCE] = standing.allowance
         if not call.is_operator:
             tab = Tab(call, key, allowance, self._meter, self._alerts, fail_open=self.config.fail_open)
             call.account = call.state["keys"] = tab
             call.on_end(tab.settle)
-        self._offer_default_template(call)
+        if allowance.flag.template is not None:
+            self._offer_default_template(call)
         if call.endpoint.startswith("models/"):
             _check_listed(call.endpoint.removeprefix("models/"), allowance)
         reply = await proceed(call)
@@ -130,13 +153,21 @@ class Keys(Plugin):
             raise unauthorized("This proxy key is not known.")
         raise unauthorized("This gateway needs a proxy key, as a Bearer token or in X-AI-Proxy-Key.")
 
-    async def _former_keys(self, key: KeyRecord) -> tuple[str, ...]:
+    async def _standing_of(self, key: KeyRecord) -> _Standing:
+        """For the first call after each reading of the key's record."""
+        if self._refresher is not None:
+            self._refresher.note_use(key)
+        allowance = Allowance(key.flag, self.config.flags[key.flag], key, self.context.prices.currency)
         try:
-            return await self._registry.former_key_ids(key.flag, also=key.id)
+            former_keys = await self._registry.former_key_ids(key.flag, also=key.id)
         except StoreUnavailable:
             if not self.config.fail_open:
                 raise
-            return (key.id,)
+            return _Standing(key, _caller_with(key, (key.id,)), allowance)  # a guess, so it is not kept
+        if len(self._standings) >= _MOST_STANDINGS:
+            self._standings.clear()
+        standing = self._standings[key.id] = _Standing(key, _caller_with(key, former_keys), allowance)
+        return standing
 
     async def _enforce_limits(self, call: Call, proceed: Next) -> Reply:
         call.needs_usage = True
@@ -145,7 +176,8 @@ class Keys(Plugin):
             return await proceed(call)
         tab: Tab = call.state["keys"]
         allowance: Allowance = call.state[_ALLOWANCE]
-        allowance.check_model(call)
+        if allowance.limits_models:
+            allowance.check_model(call)
         if budget_holder := allowance.budget_holder:
             await tab.reserve(await quote_for(call, self.context.prices, budget_holder))
         else:
@@ -178,6 +210,10 @@ class Keys(Plugin):
             call.notes.append(f"would hold {allowance.money(quote.cost)} of the budget")
         allowance.check_balances(balances, quote.needed)
         call.notes.append(f"would charge the flag {quoted(name)}")
+
+
+def _caller_with(key: KeyRecord, former_keys: tuple[str, ...]) -> Caller:
+    return Caller(key.id, key.flag, key=key.id, former_keys=former_keys)
 
 
 def _keep_allowed(listing: dict[str, Any], allowance: Allowance) -> None:

@@ -31,6 +31,16 @@ def accounts_of(limits: Limits, balance: Balance) -> list[Account]:
     ]
 
 
+def has_used(percent: int, limits: Limits, balance: Balance) -> bool:
+    """Whether any of `accounts_of` has reached this share of its limit. It is much quicker than they are."""
+    calls, tokens, budget = limits.quota, limits.token_quota, limits.budget_billionths
+    return (
+        (calls is not None and balance.calls * 100 >= (calls + balance.extra_calls) * percent)
+        or (tokens is not None and balance.tokens * 100 >= (tokens + balance.extra_tokens) * percent)
+        or (budget is not None and balance.cost * 100 >= (budget + balance.extra_cost) * percent)
+    )
+
+
 def described_balance(limits: Limits, balance: Balance) -> dict[str, Any]:
     return {account.unit: _described(account) for account in accounts_of(limits, balance)}
 

@@ -12,7 +12,7 @@ import httpx
 
 from gateway import StoreUnavailable
 
-from .accounts import Account, accounts_of
+from .accounts import Account, accounts_of, has_used
 from .amounts import spelled
 from .config import Flag, Limits
 from .ledger import Balance, Balances, KeyRecord, Ledger
@@ -122,8 +122,10 @@ class Alerts:
 
     def check(self, name: str, flag: Flag, key: KeyRecord, of_flag: Balance, of_key: Balance) -> None:
         """Runs after every charge, on the balances that the charge returned. It does not wait."""
-        self._check_limits(name, flag, None, flag, of_flag)
-        self._check_limits(name, flag, key.id, key.limits, of_key)
+        if has_used(_WARNING_PERCENT, flag, of_flag):
+            self._check_limits(name, flag, None, flag, of_flag)
+        if key.limits.is_metered and has_used(_WARNING_PERCENT, key.limits, of_key):
+            self._check_limits(name, flag, key.id, key.limits, of_key)
 
     def check_refusal(self, flag: Flag, key: KeyRecord, balances: Balances, needed: int) -> None:
         """For a refused call that needed so much of a budget. No charge may ever follow to raise an alert."""
@@ -146,7 +148,7 @@ class Alerts:
     def _check_limits(
         self, name: str, flag: Flag, key_id: str | None, limits: Limits, balance: Balance
     ) -> None:
-        if not limits.is_metered or not self._settings:
+        if not self._settings:
             return
         for account in accounts_of(limits, balance):
             if account.limit is None or not account.used:

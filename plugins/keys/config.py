@@ -3,7 +3,7 @@
 import re
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
@@ -64,6 +64,10 @@ class Limits(Settings):
         limits = (self.quota, self.token_quota, self.budget, self.requests_per_minute, self.tokens_per_minute)
         return any(limit is not None for limit in limits)
 
+    @property
+    def limits_tokens(self) -> bool:
+        return self.token_quota is not None or self.tokens_per_minute is not None
+
     def allows(self, model: str) -> bool:
         return self.models is None or any(
             model.startswith(pattern[:-1]) if pattern.endswith("*") else model == pattern
@@ -95,12 +99,17 @@ class Flag(Limits):
         """When the period around `now` began and when it ends, in UTC."""
         if self.quota_period == "none":
             return 0, None
-        start = datetime.fromtimestamp(now // 86400 * 86400, UTC)
-        end = start + timedelta(days=1)
-        if self.quota_period == "month":
-            start = start.replace(day=1)
-            end = (start + timedelta(days=31)).replace(day=1)
-        return int(start.timestamp()), int(end.timestamp())
+        return _period_around(int(now // 86400), self.quota_period)
+
+
+@lru_cache(maxsize=8)
+def _period_around(day: int, length: Literal["day", "month"]) -> tuple[int, int]:
+    start = datetime.fromtimestamp(day * 86400, UTC)
+    end = start + timedelta(days=1)
+    if length == "month":
+        start = start.replace(day=1)
+        end = (start + timedelta(days=31)).replace(day=1)
+    return int(start.timestamp()), int(end.timestamp())
 
 
 class AlertsConfig(Settings):

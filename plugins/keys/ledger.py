@@ -1,8 +1,9 @@
 """What is stored about keys and their spending, whatever the store."""
 
 import hmac
-from collections.abc import Callable
-from dataclasses import dataclass
+import operator
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, fields
 from typing import Literal, NamedTuple, Protocol
 
 from gateway import dump_json, load_json
@@ -40,8 +41,8 @@ def encode_limits(limits: KeyLimits) -> str:
 
 
 def decode_limits(stored: str | bytes | None) -> KeyLimits:
-    fields = load_json(stored) if stored else None
-    return KeyLimits.model_validate(fields) if fields else NO_LIMITS
+    given = load_json(stored) if stored else None
+    return KeyLimits.model_validate(given) if given else NO_LIMITS
 
 
 def fingerprint(digest: str) -> str:
@@ -133,6 +134,22 @@ class Balance:
     extra_cost: int = 0
     held_cost: int = 0
 
+    def copy(self) -> "Balance":
+        return Balance(*_values_of(self))
+
+    def count_hold(self, sign: int, tokens: int, cost: int) -> None:
+        """Adds a hold, or with a `sign` of -1, takes it away."""
+        self.held_calls += sign
+        self.held_tokens += sign * tokens
+        self.held_cost += sign * cost
+
+    def charge(self, spent: Spent) -> None:
+        calls, tokens, cost = spent
+        self.calls += calls
+        self.tokens += tokens
+        self.window_tokens += tokens
+        self.cost += cost
+
     def left(self, limits: Limits) -> dict[Limit, int]:
         """What remains of each limit that is set, rates last."""
         left: dict[Limit, int] = {}
@@ -150,10 +167,15 @@ class Balance:
 
     def lacking(self, limits: Limits, needed: int = 1) -> list[Limit]:
         """The limits that have no room for a call that needs this much of a budget."""
-        if not limits.is_metered:
-            return []
-        left = self.left(limits)
-        return [limit for limit in left if left[limit] < (needed if limit == "budget" else 1)]
+        lacking: list[Limit] = []
+        for limit, left in self.left(limits).items():
+            if left < (needed if limit == "budget" else 1):
+                lacking.append(limit)
+        return lacking
+
+
+_values_of = operator.attrgetter(*(field.name for field in fields(Balance)))
+NO_BALANCE = Balance()  # stands in for that of a key without limits. It is shared, so nothing may change it.
 
 
 class Balances(NamedTuple):
@@ -212,16 +234,16 @@ class Ledger(Protocol):
     async def swap_seed(self, old: str, old_key_id: str, new: str, new_key: KeyRecord) -> str:
         """If the flag's self-service seed is `old` or absent, replaces it and its key. Returns the seed."""
 
-    async def reserve(
+    def reserve(
         self, hold: Hold, flag: Flag, at: Moment, key: KeyLimits = NO_LIMITS
-    ) -> tuple[bool, Balances]:
+    ) -> Awaitable[tuple[bool, Balances]]:
         """Whether every limit had room, and the balances afterwards. The key's is read only if it has limits.
 
         A hold that is there already is admitted again, and counts once.
         """
 
-    async def settle(self, hold: Hold, spent: Spent, at: Moment) -> Balances:
-        """Turns the hold into a charge. Does nothing if it is settled already, or was never made."""
+    def settle(self, hold: Hold, spent: Spent, at: Moment) -> Awaitable[Balances]:
+        """Turns the hold into a charge, unless it is settled or was never made. Balances are as above."""
 
     async def add_lapsed_hold(self, hold: Hold, at: Moment) -> None:
         """A hold that takes no place, and is only there to be settled."""

@@ -38,16 +38,11 @@ class Allowance:
         self.key = key
         self._currency = currency
         self._all_limits: list[Limits] = [flag] if key is None else [flag, key.limits]
-
-    @property
-    def budget_holder(self) -> str | None:
-        """Who has a budget, as a sentence starts."""
+        self.is_metered = any(limits.is_metered for limits in self._all_limits)
+        self.limits_tokens = any(limits.limits_tokens for limits in self._all_limits)
+        self.limits_models = any(limits.models is not None for limits in self._all_limits)
         budgeted = (limits for limits in self._all_limits if limits.budget is not None)
-        return next(map(self._subject, budgeted), None)
-
-    @property
-    def limits_models(self) -> bool:
-        return any(limits.models is not None for limits in self._all_limits)
+        self.budget_holder = next(map(self._subject, budgeted), None)  # as a sentence starts
 
     def allows(self, model: str) -> bool:
         return all(limits.allows(model) for limits in self._all_limits)
@@ -72,14 +67,13 @@ class Allowance:
 
     def headers(self, balances: Balances) -> dict[str, str]:
         """Where the flag and the key both have a limit, of the one that has less left."""
-        found: dict[str, str] = {}
-        least: dict[Limit, int] = {}
-        for limits, balance in zip(self._all_limits, balances, strict=False):
-            for limit, left in balance.left(limits).items():
-                if left < least.get(limit, left + 1):
-                    least[limit] = left
-                    found.update(_headers_for(limit, max(left, 0), limits, balance))
-        return found
+        of_flag = balances.flag.left(self.flag)
+        headers = _headers_for(of_flag, self.flag, balances.flag)
+        if self.key is not None and self.key.limits.is_metered:
+            of_key = balances.key.left(self.key.limits)
+            tighter = {limit: left for limit, left in of_key.items() if left < of_flag.get(limit, left + 1)}
+            headers.update(_headers_for(tighter, self.key.limits, balances.key))
+        return headers
 
     def refusal(self, balances: Balances, needed: int) -> GatewayError:
         """For a call that needs this much of a budget, and that some limit has no room for."""
@@ -131,17 +125,17 @@ def other_models(call: Call) -> list[str]:
     return [str(name) for name in names if name is not None]
 
 
-def _headers_for(limit: Limit, left: int, limits: Limits, balance: Balance) -> dict[str, str]:
-    if limit == "quota":
-        return {"x-quota-remaining": str(left)}
-    if not limit.endswith("_per_minute"):
-        return {}
-    unit = limit.removesuffix("_per_minute")
-    return {
-        f"x-ratelimit-limit-{unit}": str(getattr(limits, limit)),
-        f"x-ratelimit-remaining-{unit}": str(left),
-        f"x-ratelimit-reset-{unit}": f"{_seconds_to_reset(balance)}s",
-    }
+def _headers_for(remaining: dict[Limit, int], limits: Limits, balance: Balance) -> dict[str, str]:
+    headers = {}
+    for limit, left in remaining.items():
+        if limit == "quota":
+            headers["x-quota-remaining"] = str(max(left, 0))
+        elif limit.endswith("_per_minute"):
+            unit = limit.removesuffix("_per_minute")
+            headers[f"x-ratelimit-limit-{unit}"] = str(getattr(limits, limit))
+            headers[f"x-ratelimit-remaining-{unit}"] = str(max(left, 0))
+            headers[f"x-ratelimit-reset-{unit}"] = f"{_seconds_to_reset(balance)}s"
+    return headers
 
 
 def _obstacle(scope: _Scope, limit: Limit, needed: int) -> _Obstacle:

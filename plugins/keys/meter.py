@@ -2,14 +2,16 @@
 
 import asyncio
 import contextlib
+import itertools
 import logging
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
 from gateway import Store, StoreUnavailable
 
+from .batches import MOST_ENTRIES
 from .config import Flag
 from .ledger import LEASE_MS, Balance, Balances, Hold, KeyRecord, Ledger, Moment, Spent
 
@@ -90,17 +92,17 @@ class Meter:
         store_was_up = self._store.down_since is None
         try:
             admitted, balances = await self._ledger.reserve(hold, flag, moment(flag), key.limits)
-        except (StoreUnavailable, asyncio.CancelledError):
-            if store_was_up:  # the hold may have been made all the same
+        except (StoreUnavailable, asyncio.CancelledError) as error:
+            if store_was_up or isinstance(error, asyncio.CancelledError):  # the hold may be there even so
                 self._owed.append(_Charge(hold, flag, key, Spent()))
             raise
         if admitted:
             self._live[hold] = flag
         return admitted, balances
 
-    async def settle(self, hold: Hold, key: KeyRecord, spent: Spent) -> Balances | None:
+    def settle(self, hold: Hold, key: KeyRecord, spent: Spent) -> Awaitable[Balances | None]:
         """None if the charge has to wait for the store."""
-        return await self._pay_or_owe(_Charge(hold, self._live.pop(hold), key, spent))
+        return self._pay_or_owe(_Charge(hold, self._live.pop(hold), key, spent))
 
     def settle_later(self, hold: Hold, key: KeyRecord, spent: Spent, is_needed: Callable[[], bool]) -> None:
         """The hold stays, and is renewed, for as long as it `is_needed`."""
@@ -136,9 +138,22 @@ class Meter:
 
     async def _pay_what_is_owed(self, most: int = _MOST_OWED) -> None:
         async with self._paying:
-            for _ in range(min(most, len(self._owed))):
-                await self._pay(self._owed[0])
-                self._owed.popleft()
+            count = min(most, len(self._owed))
+            for start in range(0, count, MOST_ENTRIES):
+                await self._pay_the_oldest(min(count - start, MOST_ENTRIES))
+
+    async def _pay_the_oldest(self, count: int) -> None:
+        """Side by side, to share a batch. One that fails goes to the back, and holds up no other."""
+        charges = list(itertools.islice(self._owed, count))
+        results = await asyncio.gather(*map(self._pay, charges), return_exceptions=True)
+        for charge, result in zip(charges, results, strict=True):
+            self._owed.popleft()
+            if isinstance(result, StoreUnavailable | asyncio.CancelledError):
+                self._owed.append(charge)
+            elif isinstance(result, Exception):
+                logger.error("A charge to the key %s could not be made.", charge.key.id, exc_info=result)
+        if self._store.down_since is not None:
+            raise StoreUnavailable
 
     async def _keep_up(self) -> None:
         renewed = time.monotonic()

@@ -1,10 +1,12 @@
 """The ledger in Redis. All of one flag's keys share a hash tag, so each script runs in a cluster too."""
 
+from collections.abc import Awaitable
 from typing import Any
 
-from gateway import RedisStore
+from gateway import RedisStore, dump_json
 
-from . import redis_balances
+from . import redis_balances, redis_entries
+from .batches import Batches, Entry, Reservation, Settlement, moment_of
 from .config import BILLION, NO_LIMITS, Flag, KeyLimits
 from .ledger import (
     ALERT_KEPT_SECONDS,
@@ -22,7 +24,7 @@ from .ledger import (
     encode_limits,
     fingerprint,
 )
-from .redis_balances import balances_in, limit_arguments, member_for, split_money
+from .redis_balances import balances_in, member_for, split_money
 
 # No SQL: each flag is brought to format 2 by `_list_former_keys_once`, and format 3 only adds fields.
 _MIGRATIONS = ("", "", "")
@@ -105,6 +107,7 @@ return new
 class RedisLedger:
     def __init__(self, store: RedisStore) -> None:
         self._store = store
+        self._batches = Batches(self._enter)
 
     async def start(self) -> None:
         await self._store.use_format("keys", _MIGRATIONS)
@@ -113,7 +116,13 @@ class RedisLedger:
         await self._store.script_once(_ADD_KEY, _names(record.flag, "ids", f"key:{record.id}"), _flat(record))
 
     async def get_key(self, flag: str, key_id: str) -> KeyRecord | None:
-        return next(iter(await self._read_keys(flag, [key_id])), None)
+        return next(iter(await self.get_keys(flag, [key_id])), None)
+
+    async def get_keys(self, flag: str, ids: list[str]) -> list[KeyRecord]:
+        """Those that are there."""
+        names = _names(flag, *(f"key:{each}" for each in ids))
+        rows = await self._store.script(_READ_KEYS, names, _KEY_FIELDS)
+        return [_key_in(flag, key_id, row) for key_id, row in zip(ids, rows, strict=True) if row[0]]
 
     async def resolve_alias(self, flag: str, alias: str) -> str | None:
         (aliases,) = _names(flag, "aliases")
@@ -122,7 +131,7 @@ class RedisLedger:
 
     async def list_keys(self, flag: str, after: str, limit: int) -> list[KeyRecord]:
         ids = await self._ids(flag, after, limit)
-        return await self._read_keys(flag, ids) if ids else []
+        return await self.get_keys(flag, ids) if ids else []
 
     async def former_key_ids(self, flag: str) -> list[str]:
         await self._list_former_keys_once(flag)
@@ -160,32 +169,21 @@ class RedisLedger:
         seed: bytes = await self._store.script(_SWAP_SEED, names, [old, old_key_id, new, *_flat(new_key)])
         return seed.decode()
 
-    async def reserve(
+    def reserve(
         self, hold: Hold, flag: Flag, at: Moment, key: KeyLimits = NO_LIMITS
-    ) -> tuple[bool, Balances]:
-        arguments = [
-            *at,
-            member_for(hold),
-            hold.key_id,
-            *split_money(hold.quote.needed),
-            *limit_arguments(flag),
-        ]
-        if hold.key_has_limits:
-            arguments += limit_arguments(key)
-        verdict, *row = await self._run(redis_balances.RESERVE, hold.flag, arguments, hold.key_id)
-        return bool(verdict), balances_in(row)
+    ) -> Awaitable[tuple[bool, Balances]]:
+        return self._batches.add(Reservation(hold, at, flag, key), group=hold.flag)
 
-    async def settle(self, hold: Hold, spent: Spent, at: Moment) -> Balances:
-        arguments = [*at, member_for(hold), hold.key_id, spent.calls, spent.tokens, *split_money(spent.cost)]
-        _, *row = await self._run(redis_balances.SETTLE, hold.flag, arguments, hold.key_id)
-        return balances_in(row)
+    def settle(self, hold: Hold, spent: Spent, at: Moment) -> Awaitable[Balances]:
+        return self._batches.add(Settlement(hold, at, spent), group=hold.flag)
 
     async def add_lapsed_hold(self, hold: Hold, at: Moment) -> None:
         (lapsed,) = _names(hold.flag, "lapsed")
         await self._store.run(lambda redis: redis.zadd(lapsed, {member_for(hold): at.now_ms}))
 
     async def renew(self, flag: str, holds: list[Hold], at: Moment) -> None:
-        await self._run(redis_balances.RENEW, flag, [*at, *map(member_for, holds)])
+        names = _names(flag, *redis_balances.NAMES)
+        await self._store.script(redis_balances.RENEW, names, [*at, *map(member_for, holds)])
 
     async def adjust(self, flag: str, adjustments: list[Adjustment], at: Moment) -> Balance:
         arguments: list[Any] = [*at]
@@ -194,12 +192,12 @@ class RedisLedger:
             is_from_spent = int(quota is not None)
             arguments += [unit, is_from_spent, *(split_money(change) if unit == "cost" else (change, 0))]
         run = self._store.script_once if adjustments else self._store.script
-        _, *row = await run(redis_balances.ADJUST, _names(flag, *redis_balances.NAMES), arguments)
-        return balances_in(row).flag
+        report = await run(redis_balances.ADJUST, _names(flag, *redis_balances.NAMES), arguments)
+        return balances_in(report).flag
 
     async def balances(self, flag: str, key_id: str, at: Moment) -> Balances:
-        _, *row = await self._run(redis_balances.READ_BOTH, flag, [*at, key_id], key_id)
-        return balances_in(row)
+        names = _names(flag, *redis_balances.NAMES, f"key-balance:{key_id}")
+        return balances_in(await self._store.script(redis_balances.READ_BOTH, names, [*at, key_id]))
 
     async def claim_alert(self, flag: str, name: str, period: int) -> bool:
         names = _names(flag, f"alert:{period}:{name}")
@@ -227,15 +225,20 @@ class RedisLedger:
             after = ids[-1]
         await self._store.run(lambda redis: redis.set(done, 1))
 
-    async def _run(self, script: str, flag: str, arguments: list[Any], key_id: str = "") -> Any:
-        names = _names(flag, *redis_balances.NAMES, f"key-balance:{key_id}", f"key:{key_id}")
-        return await self._store.script(script, names, ["" if each is None else each for each in arguments])
-
-    async def _read_keys(self, flag: str, ids: list[str]) -> list[KeyRecord]:
-        rows = await self._store.script(
-            _READ_KEYS, _names(flag, *(f"key:{each}" for each in ids)), _KEY_FIELDS
-        )
-        return [_key_in(flag, key_id, row) for key_id, row in zip(ids, rows, strict=True) if row[0]]
+    async def _enter(self, entries: list[Entry]) -> list[Any]:
+        """They are all of one flag."""
+        flag = entries[0].hold.flag
+        names = _names(flag, *redis_balances.NAMES)
+        places: dict[str, int] = {}
+        rows = []
+        for entry in entries:
+            key_id = entry.hold.key_id
+            if key_id not in places:
+                places[key_id] = len(names) + 1
+                names += _names(flag, f"key-balance:{key_id}", f"key:{key_id}")
+            rows.append(redis_entries.arguments_for(entry, places[key_id]))
+        reports = await self._store.script(redis_entries.ENTER, names, [*moment_of(entries), dump_json(rows)])
+        return list(map(redis_entries.result_of, entries, reports))
 
 
 def _key_in(flag: str, key_id: str, row: list[bytes]) -> KeyRecord:

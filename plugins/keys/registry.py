@@ -18,7 +18,7 @@ K = TypeVar("K")
 V = TypeVar("V")
 
 _KEY = re.compile(rf"proxy_({FLAG_NAME.pattern})[0-9a-f]{{32}}", re.ASCII)
-_FRESH_SECONDS = 0.5  # so a revocation, a rotation or a new limit reaches every worker within a second
+FRESH_SECONDS = 0.5  # so a revocation, a rotation or a new limit reaches every worker within a second
 _TRUSTED_BEFORE_OUTAGE = 300.0
 _MOST_REMEMBERED = 10_000
 _MOST_FORMER_KEYS = 1000
@@ -87,7 +87,7 @@ class Registry:
         name = _KeyName(record.flag, record.id)
         if seen := self._seen.get(name):
             # Stale, so that the next call asks the store: `record` may be from before a revocation.
-            stale_at = min(seen.at, time.monotonic() - _FRESH_SECONDS)
+            stale_at = min(seen.at, time.monotonic() - FRESH_SECONDS)
             self._seen[name] = _Seen(seen.record._replace(limits=limits), stale_at)
         return record._replace(limits=limits)
 
@@ -96,7 +96,7 @@ class Registry:
         now = int(time.time())
         await self._ledger.revoke_key(record.flag, record.id, now)
         revoked = record._replace(revoked_at=record.revoked_at or now)
-        self._remember(revoked, time.monotonic())
+        self.remember(revoked, time.monotonic())
         return revoked
 
     async def rotate(self, record: KeyRecord, grace: float) -> tuple[str, KeyRecord]:
@@ -117,7 +117,10 @@ class Registry:
         if not await self._ledger.rotate_key(rotated, record.digest, new_seed):
             message = f"The key {record.id} was rotated or revoked by someone else just now."
             raise GatewayError(409, message, code="key_changed")
-        self._remember(rotated, asked_at)
+        seen = self._seen.get(_KeyName(record.flag, record.id))
+        if seen and seen.record.digest == record.digest:  # it was read before the rotation, however late
+            asked_at = max(asked_at, seen.at)
+        self.remember(rotated, asked_at)
         return key, rotated
 
     async def find(self, key: str, flag: str) -> KeyRecord | None:
@@ -129,13 +132,13 @@ class Registry:
         return await self._ledger.get_key(flag, key_id) if key_id else None
 
     async def verify(self, key: str, flag: str, *, fail_open: bool) -> KeyRecord:
-        record = await self._look_up(key, flag, fail_open)
+        digest, now = digest_of(key), time.time()
+        record = self._recall(digest, now) or await self._look_up(key, flag, fail_open)
         if record is None:
             raise unauthorized("This proxy key is not known.")
-        now = time.time()
         if (status := record.status(now)) != "active":
             raise unauthorized(f"This proxy key is {status}.")
-        if not record.accepts(digest_of(key), now):
+        if not record.accepts(digest, now):
             raise unauthorized("This proxy key was rotated. Use the one that replaced it.")
         return record
 
@@ -146,7 +149,7 @@ class Registry:
         """
         if seed := self._seeds.get(name):
             key = _derive(name, seed)
-            record = await self._look_up(key, name, fail_open)
+            record = self._recall(digest_of(key), time.time()) or await self._look_up(key, name, fail_open)
             if record is not None and _is_current(key, record):
                 return key, record
         spent_seed = spent_id = ""
@@ -179,18 +182,31 @@ class Registry:
         position = min(position, _MOST_FORMER_KEYS - 1)
         return (also, *former.newest[:position], *former.newest[position + 1 :])
 
+    def remember(self, record: KeyRecord, at: float) -> None:
+        """The record was current at this `time.monotonic`, or later."""
+        name = _KeyName(record.flag, record.id)
+        seen = self._seen.get(name)
+        if seen is None or seen.at <= at:  # a slow answer must not undo a later one
+            _put(self._seen, name, _Seen(record, at))
+
     async def _is_self_service(self, record: KeyRecord) -> bool:
         seed = await self._ledger.get_seed(record.flag)
         return seed is not None and digest_of(_derive(record.flag, seed)) == record.digest
 
-    async def _look_up(self, key: str, flag: str, fail_open: bool) -> KeyRecord | None:
-        """As `find`, but from memory while that is fresh, or with `fail_open` during an outage."""
-        digest, asked_at = digest_of(key), time.monotonic()
+    def _recall(self, digest: str, now: float) -> KeyRecord | None:
+        """The key with this secret, if what is remembered of it is fresh."""
         name = self._names_by_digest.get(digest)
         seen = self._seen.get(name) if name else None
         # A record that refuses the secret may be from just before the rotation that made it.
-        if seen and asked_at - seen.at < _FRESH_SECONDS and seen.record.accepts(digest, time.time()):
+        if seen and time.monotonic() - seen.at < FRESH_SECONDS and seen.record.accepts(digest, now):
             return seen.record
+        return None
+
+    async def _look_up(self, key: str, flag: str, fail_open: bool) -> KeyRecord | None:
+        """As `find`, but with `fail_open` from memory during an outage."""
+        digest, asked_at = digest_of(key), time.monotonic()
+        name = self._names_by_digest.get(digest)
+        seen = self._seen.get(name) if name else None
         try:
             record = await (self._ledger.get_key(name.flag, name.id) if name else self.find(key, flag))
         except StoreUnavailable:
@@ -200,16 +216,10 @@ class Registry:
             raise
         if record is not None:
             _put(self._names_by_digest, digest, _KeyName(record.flag, record.id))
-            self._remember(record, asked_at)
+            self.remember(record, asked_at)
         elif name is not None:
             self._seen.pop(name, None)
         return record
-
-    def _remember(self, record: KeyRecord, at: float) -> None:
-        name = _KeyName(record.flag, record.id)
-        seen = self._seen.get(name)
-        if seen is None or seen.at <= at:  # a slow answer must not undo a later one
-            _put(self._seen, name, _Seen(record, at))
 
 
 def _put(recent: OrderedDict[K, V], key: K, value: V) -> None:

@@ -1,11 +1,13 @@
 """The ledger in SQLite."""
 
-from sqlite3 import Connection
+from collections.abc import Awaitable
+from sqlite3 import Connection, DatabaseError
 from typing import Any
 
 from gateway import SqliteStore
 
-from . import sqlite_balances
+from . import sqlite_balances, sqlite_entries
+from .batches import Batches, Entry, Reservation, Settlement
 from .config import BILLION, NO_LIMITS, Flag, KeyLimits
 from .ledger import (
     ALERT_KEPT_SECONDS,
@@ -93,6 +95,7 @@ _SET_SEED = "INSERT OR REPLACE INTO flag_seeds VALUES (?, ?)"
 class SqliteLedger:
     def __init__(self, store: SqliteStore) -> None:
         self._store = store
+        self._batches = Batches(self._enter)
 
     async def start(self) -> None:
         await self._store.use_format("keys", MIGRATIONS)
@@ -174,13 +177,13 @@ class SqliteLedger:
 
         return await self._store.write(swap)
 
-    async def reserve(
+    def reserve(
         self, hold: Hold, flag: Flag, at: Moment, key: KeyLimits = NO_LIMITS
-    ) -> tuple[bool, Balances]:
-        return await self._store.write(lambda db: sqlite_balances.reserve(db, hold, flag, key, at))
+    ) -> Awaitable[tuple[bool, Balances]]:
+        return self._batches.add(Reservation(hold, at, flag, key))
 
-    async def settle(self, hold: Hold, spent: Spent, at: Moment) -> Balances:
-        return await self._store.write(lambda db: sqlite_balances.settle(db, hold, spent, at))
+    def settle(self, hold: Hold, spent: Spent, at: Moment) -> Awaitable[Balances]:
+        return self._batches.add(Settlement(hold, at, spent))
 
     async def add_lapsed_hold(self, hold: Hold, at: Moment) -> None:
         await self._store.write(lambda db: sqlite_balances.add_hold(db, hold, expires=at.now_ms - LEASE_MS))
@@ -188,7 +191,7 @@ class SqliteLedger:
     async def renew(self, flag: str, holds: list[Hold], at: Moment) -> None:
         def renew(db: Connection) -> None:
             rows = [(at.now_ms + LEASE_MS, flag, hold.id) for hold in holds]
-            db.executemany(sqlite_balances.RENEW_HOLD, rows)
+            db.executemany("UPDATE key_holds SET expires = ? WHERE flag = ? AND id = ?", rows)
             db.execute(
                 "DELETE FROM key_holds WHERE flag = ? AND expires < ?", (flag, at.now_ms - LAPSED_FOR_MS)
             )
@@ -210,6 +213,18 @@ class SqliteLedger:
             return bool(db.execute(add, (flag, period, name)).rowcount)
 
         return await self._store.write(claim)
+
+    async def _enter(self, entries: list[Entry]) -> list[Any]:
+        def enter(db: Connection) -> list[Any]:
+            try:
+                return sqlite_entries.enter(db, entries)
+            except DatabaseError as error:
+                if len(entries) == 1:
+                    raise
+                # The store would take it for an outage, and fail them all. So they are tried one by one.
+                raise ValueError("an entry of the batch was refused") from error
+
+        return await self._store.write(enter)
 
 
 def _key_in(row: tuple[Any, ...]) -> KeyRecord:

@@ -61,7 +61,7 @@ class Tab:
                 raise GatewayError(403, f"{holder} has a budget, and this work has no price.")
             quote = Quote(most_cost, is_bounded=True)
         key = self.key
-        hold = Hold(key.flag, f"extra_{secrets.token_hex(12)}", key.id, tokens, quote, key.limits.is_metered)
+        hold = self._extra_hold(tokens, quote)
         flag_limits = self.flag.model_copy(update=_CALLS_UNLIMITED)
         key_limits = key.limits.model_copy(update=_CALLS_UNLIMITED)
         is_admitted, balances = await self._meter.reserve(hold, flag_limits, key._replace(limits=key_limits))
@@ -75,15 +75,15 @@ class Tab:
     async def add(self, charge: Charge) -> None:
         spent = _spent(charge)
         if any(spent):
-            receipt = Hold(self.key.flag, f"extra_{secrets.token_hex(12)}", self.key.id, 0)
-            await self._meter.charge_without_hold(receipt, self.flag, self.key, spent)
+            await self._meter.charge_without_hold(self._extra_hold(0, NO_QUOTE), self.flag, self.key, spent)
 
     def show_as_free(self) -> None:
         """A stream's headers leave before the call is settled, and must not count it if it will be free."""
         if self._balances is not None:
-            for balance in self._balances:
+            balances = Balances(self._balances.flag.copy(), self._balances.key.copy())
+            for balance in balances:
                 balance.held_calls -= 1
-            self._show(self._balances)
+            self._show(balances)
             self._balances = None
 
     async def settle(self, outcome: Outcome) -> None:
@@ -115,7 +115,7 @@ class Tab:
 
     async def _take_hold(self, call: Call, quote: Quote) -> None:
         key = self.key
-        prompt_tokens = await call.estimate_prompt()
+        prompt_tokens = await call.estimate_prompt() if self._allowance.limits_tokens else 0
         hold = Hold(key.flag, call.id, key.id, prompt_tokens, quote, key.limits.is_metered)
         is_admitted, balances = await self._meter.reserve(hold, self.flag, key)
         self._show(balances)
@@ -124,12 +124,16 @@ class Tab:
         self._hold = hold
         self._balances = balances
 
+    def _extra_hold(self, tokens: int, quote: Quote) -> Hold:
+        key = self.key
+        return Hold(key.flag, f"extra_{secrets.token_hex(12)}", key.id, tokens, quote, key.limits.is_metered)
+
     def _refusal(self, balances: Balances, quote: Quote) -> GatewayError:
         self._alerts.check_refusal(self.flag, self.key, balances, quote.needed)
         return self._allowance.refusal(balances, quote.needed)
 
     def _show(self, balances: Balances) -> None:
-        if self._call is not None:
+        if self._call is not None and self._allowance.is_metered:
             self._call.reply_headers.update(self._allowance.headers(balances))
 
 
@@ -140,6 +144,6 @@ def _spent(charge: Charge) -> Spent:
 def _spent_under(hold: Hold, charge: Charge) -> Spent:
     """A priced model may send a picture or a transcript with no usage. That costs what was held."""
     spent = _spent(charge)
-    if any(item.cost is None for item in charge.items):
+    if hold.quote.cost and any(item.cost is None for item in charge.items):
         return spent._replace(cost=max(spent.cost, hold.quote.cost))
     return spent

@@ -109,7 +109,8 @@ def test_the_largest_budget_is_exact_to_a_billionth(run):
         assert (await ledger.reserve(hold("a", whole - 3), flag, NOW))[0]
         assert not (await ledger.reserve(hold("b", 4), flag, NOW))[0]
         assert (await ledger.reserve(hold("c", 3), flag, NOW))[0]
-        balance, own = await ledger.settle(hold("a", whole - 3), Spent(1, 1, whole - 5), NOW)
+        balance, _ = await ledger.settle(hold("a", whole - 3), Spent(1, 1, whole - 5), NOW)
+        _, own = await ledger.balances("team", key.id, NOW)
         assert (balance.cost, balance.held_cost, own.cost) == (whole - 5, 3, whole - 5)
         assert (await ledger.get_key("team", key.id)).cost == whole - 5
         balance = await ledger.adjust("team", [Adjustment("cost", -1)], NOW)

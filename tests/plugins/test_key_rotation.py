@@ -136,7 +136,7 @@ def test_self_service_hands_out_the_new_secret(serve):
 
 @pytest.mark.parametrize("store", ["redis"], indirect=True)
 def test_fail_open_does_not_revive_an_old_secret(serve, store, monkeypatch):
-    monkeypatch.setattr(registry, "_FRESH_SECONDS", 0)
+    monkeypatch.setattr(registry, "FRESH_SECONDS", 0)
     gateway, other = serve(fail_open=True), serve(fail_open=True)
     first = gateway.new_key("team")
     assert works(other, first) == [True]
