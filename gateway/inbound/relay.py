@@ -5,7 +5,6 @@ from typing import Any
 
 from ..basics.errors import GatewayError
 from ..basics.jsonio import Json
-from ..basics.limits import MAX_REPLY_SIZE
 from ..core.call import Call
 from ..core.reply import Reply
 from ..protocols.wire.faults import error_in
@@ -13,6 +12,7 @@ from ..protocols.wire.sse import CONTENT, END, ERROR, Event
 from ..protocols.wire.stream import Stream
 from ..protocols.wire.tokens import usage_in
 from .client import Client
+from .transcript import Transcript
 
 
 class Relay:
@@ -25,7 +25,7 @@ class Relay:
         self._stream = stream
         self._client = client
         self.collector = call.new_dialect()
-        self._collected_size = 0
+        self._transcript = Transcript(self.collector)
         self._last_bytes = b""
 
     async def send_all_but_the_end(self) -> bool:
@@ -36,10 +36,14 @@ class Relay:
             await client.send_head(self._reply.status, self._reply.headers)
         async for batch in self._stream.batches:
             self._note(batch)
-            data = b"".join([event.raw for event in batch])
-            endings = [event for event in batch if event.kind >= ERROR]
-            if endings:
-                return self._end_with(endings[0], data)
+            pieces, ending = [], None
+            for event in batch:
+                pieces.append(event.raw)
+                if event.kind >= ERROR:
+                    ending = ending or event
+            data = b"".join(pieces)
+            if ending:
+                return self._end_with(ending, data)
             if data:
                 await client.write(data)
         raise RuntimeError("a stream stopped without saying how")
@@ -50,11 +54,11 @@ class Relay:
             pass  # lets the upstream's connection end cleanly, to be used again
 
     def answer_so_far(self) -> Json | None:
-        return self.collector.collected() if 0 < self._collected_size <= MAX_REPLY_SIZE else None
+        return self._transcript.answer()
 
     def has_sent_the_whole_answer(self) -> bool:
         """Many clients stop reading at the finish reason, before the stream's end."""
-        return self._collected_size > 0 and self.collector.has_collected_all()
+        return self._transcript.is_whole()
 
     def _note(self, batch: list[Event]) -> None:
         if self.first_content_at is None and any(event.kind is CONTENT for event in batch):
@@ -63,10 +67,7 @@ class Relay:
             for event in batch:
                 self.cached_usage = usage_in(event.json or {}) or self.cached_usage
         if self._call.internals.end_callbacks:
-            for event in batch:
-                self._collected_size += len(event.data or b"")
-                if event.json is not None and self._collected_size <= MAX_REPLY_SIZE:
-                    self.collector.collect(event.json)
+            self._transcript.add(batch)
 
     def _end_with(self, ending: Event, last_bytes: bytes) -> bool:
         self.ended_at = time.perf_counter()

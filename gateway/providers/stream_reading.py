@@ -59,10 +59,11 @@ class StreamReader:
         try:
             while True:
                 piece = await self._body.next_piece()
-                arrived = iter(reader.feed(piece) if piece else reader.finish())
                 if piece:
+                    arrived = dialect.read(reader, piece)
                     last = self._take(arrived, batch, dialect, work)
                 else:
+                    arrived = iter(reader.finish())
                     last = self._take_the_last(arrived, batch, dialect, work)
                 if last is not None:
                     break
@@ -87,12 +88,13 @@ class StreamReader:
         """Moves events into `batch` until one ends the stream, and returns that one."""
         try:
             for event in arrived:
-                dialect.classify(event)
-                chunk = event.json
-                if chunk and (chunk.get("usage") or "response" in chunk):  # few have either
-                    _note_usage(chunk, dialect, work)
-                if event.kind >= ERROR:
-                    return event
+                if event.kind is not CONTENT:
+                    dialect.classify(event)
+                    chunk = event.json
+                    if chunk and (chunk.get("usage") or "response" in chunk):  # few have either
+                        _note_usage(chunk, dialect, work)
+                    if event.kind >= ERROR:
+                        return event
                 batch.append(event)
             return None
         finally:

@@ -2,15 +2,19 @@
 
 import secrets
 import time
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
 from ...basics.jsonio import Json
 from ..wire.dialect import Dialect
-from ..wire.sse import CONTENT, DONE, ERROR, FILLER, Event, Kind
+from ..wire.sse import CONTENT, DONE, ERROR, FILLER, Event, EventReader, Kind, event_in
 from ..wire.tokens import size_of
 from .assembler import Assembler, chunks_of, index_of
+from .repeats import Pattern, Repeat, pattern_of
 
 CHAT = "chat/completions"
+
+_MOST_MISSES = 16  # chunks of content in a row that repeat none, after which no pattern is looked for
 
 
 class Chat(Dialect):
@@ -21,6 +25,27 @@ class Chat(Dialect):
         super().__init__(request)
         self._finished: dict[int, bool] = {}
         self._assembler = Assembler()
+        self._pattern: Pattern | None = None
+        self._size_beside_text = 0  # what a repeat counts for, such as a tool call's framing
+        self._misses = 0
+
+    def read(self, reader: EventReader, piece: bytes) -> Iterator[Event]:
+        for block in reader.cut(piece):
+            pattern = self._pattern
+            if pattern and (text := pattern.text_in(block)):
+                self.content_size += len(text.encode()) + self._size_beside_text
+                self._misses = 0
+                yield Repeat(block, pattern, text)
+            elif event := event_in(block):
+                yield event
+                if event.kind is CONTENT and self._misses < _MOST_MISSES:  # classified meanwhile
+                    self._expect_repeats_of(event)
+
+    def _expect_repeats_of(self, event: Event) -> None:
+        self._misses += 1
+        if pattern := pattern_of(event):
+            self._pattern = pattern
+            self._size_beside_text = size_said_in(pattern.chunk_saying("")["choices"][0])
 
     def closing_event(self) -> Event | None:
         # Some servers never send [DONE]. The answer is whole all the same if every choice finished.

@@ -1,5 +1,6 @@
 """What an endpoint's answers mean: where a stream's content starts, how it ends, how it reports an error."""
 
+from collections.abc import Iterator
 from typing import ClassVar
 
 from ...basics import jsonio
@@ -28,6 +29,10 @@ class Dialect:
     def new_reader(self) -> EventReader:
         """What cuts the stream's bytes into events."""
         return EventReader()
+
+    def read(self, reader: EventReader, piece: bytes) -> Iterator[Event]:
+        """The events that `piece` completes. Classify each before taking the next, unless it is CONTENT."""
+        return iter(reader.feed(piece))
 
     def classify(self, event: Event) -> None:
         """Fills in `event.json` and `event.kind`. Raises `ValueError` if no client could read the event."""

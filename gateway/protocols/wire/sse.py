@@ -7,6 +7,7 @@ from ...basics import jsonio
 
 MAX_EVENT_SIZE = 32 * 2**20
 _BOM = b"\xef\xbb\xbf"
+_CR, _LF = b"\r\n"  # as numbers, which `in` finds several times as fast
 
 
 class Kind(enum.IntEnum):
@@ -75,12 +76,15 @@ class EventReader:
         self._after_cr = False
 
     def feed(self, data: bytes) -> list[Event]:
-        if not data:
-            return []
-        if self._after_cr and data[0] == 0x0A:
-            data = data[1:]
-        self._after_cr = data.endswith(b"\r")
-        if b"\r" in data:
+        return [event for block in self.cut(data) if (event := event_in(block))]
+
+    def cut(self, data: bytes) -> list[bytes]:
+        """The blocks of lines that `data` completes, each without its blank line."""
+        if self._after_cr and data:
+            data = data.removeprefix(b"\n")
+            self._after_cr = False
+        if _CR in data:
+            self._after_cr = data.endswith(b"\r")
             data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if pending := self._pending:
             searched = len(pending) - 1
@@ -90,19 +94,20 @@ class EventReader:
                     raise EventTooLarge(f"an event is larger than {MAX_EVENT_SIZE // 2**20} MiB")
                 return []
             data = bytes(pending)
+            pending.clear()
         blocks = data.split(b"\n\n")
-        self._pending = bytearray(blocks.pop())
-        return [event for block in blocks if (event := _parse(block))]
+        pending += blocks.pop()
+        return blocks
 
     def finish(self) -> list[Event]:
         """The last event, if the stream ended without its blank line."""
-        event = _parse(bytes(self._pending))
+        event = event_in(bytes(self._pending))
         self._pending.clear()
         return [event] if event else []
 
 
-def _parse(block: bytes) -> Event | None:
-    if block.startswith(b"data: {") and b"\n" not in block:
+def event_in(block: bytes) -> Event | None:
+    if block.startswith(b"data: {") and _LF not in block:
         return Event(block + b"\n\n", block[6:])
     name = None
     kept, comments, values = [], [], []

@@ -34,8 +34,11 @@ class Stream:
         size, found = 0, None
         async for batch in self.batches:
             held.append(batch)
-            size += sum(len(event.raw) for event in batch)
-            found = next((event for event in batch if event.kind), None)
+            for event in batch:
+                if event.kind is not FILLER:
+                    found = event
+                    break
+                size += len(event.raw)
             if found or size > _MAX_HELD:
                 break
         self.batches = _resume(held, self.batches)
@@ -53,10 +56,13 @@ class Stream:
 async def _usage_hidden(batches: Batches) -> Batches:
     async for batch in batches:
         for event in batch:
-            chunk = event.json
-            if event.kind is FILLER and chunk and chunk.get("usage") and not chunk.get("choices"):
+            if event.kind is FILLER and _is_only_usage(event.json):
                 event.raw = b""
         yield batch
+
+
+def _is_only_usage(chunk: Json | None) -> bool:
+    return bool(chunk and chunk.get("usage") and not chunk.get("choices"))
 
 
 async def _resume(held: list[list[Event]], rest: Batches | None) -> Batches:
