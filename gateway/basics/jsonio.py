@@ -12,6 +12,7 @@ import orjson
 from .limits import MAX_SIZE_WITH_HALF_A_PAIR
 
 Json = dict[str, Any]
+CONTAINERS = (dict, list)  # for `isinstance`, where `dict | list` would be made anew each time
 
 MAX_DEPTH = 254  # orjson's own limit on writing, which makes the check free
 _LONG_INTEGER = re.compile(rb"\d{19}")
@@ -66,7 +67,7 @@ def load_exactly(raw: bytes) -> tuple[Any, bytes]:
     except TypeError:
         _check_depth(value)
         return value, dumps(value)
-    if canonical != raw and b"e+" in canonical and _LONG_INTEGER.search(raw):
+    if canonical != raw and _has_an_exponent(canonical) and _LONG_INTEGER.search(raw):
         value = _loads_slowly(raw)
         canonical = dumps(value)
     return value, canonical
@@ -80,6 +81,13 @@ def repeats_a_key(raw: bytes, canonical: bytes) -> bool:
 def objects_in(value: Any) -> list[Json]:
     """The objects in a list. Anything else has none."""
     return [item for item in value if isinstance(item, dict)] if isinstance(value, list) else []
+
+
+def _has_an_exponent(canonical: bytes) -> bool:
+    """As a long integer has once orjson has made a float of it. A text may look like one too."""
+    # One byte is found some fifty times as fast as two, so it narrows the search.
+    first = canonical.find(b"+")
+    return first > 0 and canonical.find(b"e+", first - 1, canonical.rfind(b"+") + 1) >= 0
 
 
 def _dumps_slowly(value: Any) -> bytes:

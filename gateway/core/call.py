@@ -27,6 +27,8 @@ Arguments = TypeVarTuple("Arguments")
 
 EndCallback = Callable[[Outcome], Awaitable[object]]
 
+_NO_PAYLOAD = Payload()
+
 
 @dataclass(frozen=True, slots=True)
 class TemplateUse:
@@ -44,7 +46,7 @@ class CallInternals:
 
     router: Router
     protocol: Protocol = PIVOT  # the client's
-    payload: Payload = field(default_factory=Payload)
+    payload: Payload = _NO_PAYLOAD
     # Fills in the body. It is None once that is done.
     body_reader: Callable[[int | None], Awaitable[None]] | None = None
     account_provider: str | None = None  # for a call on a provider's account, which names no model
@@ -89,7 +91,8 @@ class Call:
         self.body = body
         self.headers = headers
         self.reply_headers = {"x-request-id": self.id}
-        self.conversation_id: Any = _header_text(headers.get("x-conversation-id"))
+        conversation = headers.get("x-conversation-id")
+        self.conversation_id: Any = conversation and _header_text(conversation)
         self.template: TemplateUse | None = None
         self.caller: Caller | None = None
         self.account: Account | None = None
@@ -102,6 +105,7 @@ class Call:
         self.is_dry_run = False  # it is being explained: call no model, spend nothing and keep nothing
         self.notes: list[str] = []  # what a filter tells the operator in a dry run
         self.internals = CallInternals(router)
+        self._checked_model = ""
         self._origins = Origins()
 
     # What it asks for
@@ -110,12 +114,9 @@ class Call:
     def model(self) -> str:
         """The model that the body names now, or an empty string."""
         model = self.body.get("model")
-        if model is None:
-            return ""
-        if not isinstance(model, str) or len(model) > MAX_MODEL_NAME or not model.isprintable():
-            message = f"`model` must be a line of text of at most {MAX_MODEL_NAME} characters."
-            raise GatewayError(400, message, code="invalid_model", param="model")
-        return model
+        if model is not self._checked_model:
+            self._checked_model = _valid_model(model)
+        return self._checked_model
 
     @property
     def stream(self) -> bool:
@@ -275,6 +276,15 @@ def new_request_id() -> str:
     return "req_" + os.urandom(12).hex()
 
 
+def _valid_model(model: Any) -> str:
+    if model is None:
+        return ""
+    if not isinstance(model, str) or len(model) > MAX_MODEL_NAME or not model.isprintable():
+        message = f"`model` must be a line of text of at most {MAX_MODEL_NAME} characters."
+        raise GatewayError(400, message, code="invalid_model", param="model")
+    return model
+
+
 def _no_route(model: str, router: Router) -> GatewayError:
     if not model:
         return GatewayError(400, "The request must name a `model`.", code="missing_model", param="model")
@@ -283,8 +293,8 @@ def _no_route(model: str, router: Router) -> GatewayError:
     return GatewayError(404, message, code="model_not_found", param="model")
 
 
-def _header_text(value: str | None) -> str | None:
+def _header_text(value: str) -> str:
     """As UTF-8, so that a name is the same in a header as in a body."""
-    if not value or value.isascii():
+    if value.isascii():
         return value
     return value.encode("latin-1").decode(errors="backslashreplace")

@@ -1,5 +1,6 @@
 """From the model that a call names to the targets that may serve it."""
 
+import functools
 import hashlib
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -7,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ..basics.errors import quoted
+from ..basics.limits import MAX_MODEL_NAME
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,6 +79,19 @@ def _shown(group: Group) -> str:
 
 
 _NO_ROUTE = Route(())
+_MOST_NAMES = 1024  # under a `*` route, callers choose them
+
+
+class _Resolved(NamedTuple):
+    """The route that a requested name matches."""
+
+    route: Route
+    targets: Sequence[Target]  # as written, with that name in place of `*`
+    first_choices: Sequence[Target]
+
+
+def _for_name(targets: Sequence[Target], requested: str) -> list[Target]:
+    return [target.for_name(requested) if "*" in target.model else target for target in targets]
 
 
 class Router:
@@ -91,6 +106,7 @@ class Router:
         self._exact = {name: route for name, route in routes.items() if not name.endswith("*")}
         prefixes = [(name[:-1], route) for name, route in routes.items() if name.endswith("*")]
         self._prefixes = sorted(prefixes, key=lambda entry: -len(entry[0]))
+        self._resolved = functools.lru_cache(maxsize=_MOST_NAMES)(self._resolve)
 
     def names(self) -> list[str]:
         return list(self._exact)
@@ -104,17 +120,15 @@ class Router:
 
         `seed` decides the order within each weighted group. Without it they are as written.
         """
-        route = self._route_for(model)
-        targets = route.drawn_for(seed()) if seed and route.is_weighted else route.targets
-        return [target.for_name(model) if "*" in target.model else target for target in targets]
+        # A name too long for a call to have is not worth keeping.
+        resolved = self._resolved(model) if len(model) <= MAX_MODEL_NAME else self._resolve(model)
+        if seed and resolved.route.is_weighted:
+            return _for_name(resolved.route.drawn_for(seed()), model)
+        return [*resolved.targets]
 
     def is_first_choice(self, model: str, target: Target) -> bool:
         """Whether `target` is the first of the route as written, or the same model in the first group."""
-        groups = self._route_for(model).groups
-        if not groups:
-            return False
-        members = [member.target.for_name(model) for member in groups[0]]
-        return target in members and target.model in (members[0].model, model)
+        return target in self._resolved(model).first_choices
 
     def provider_hint(self, model: str) -> str:
         """For a model that was not found: a sentence to add if it is written as `provider/model`."""
@@ -125,6 +139,13 @@ class Router:
         if any(target.provider == provider for target in self.targets_for(bare_name)):
             return f"{rule}: send {quoted(bare_name)}."
         return f"{rule}: send a name that `models` in gateway.yaml routes to {quoted(model)}."
+
+    def _resolve(self, model: str) -> _Resolved:
+        route = self._route_for(model)
+        targets = _for_name(route.targets, model)
+        first_group = targets[: len(route.groups[0])] if route.groups else []
+        first_choices = [target for target in first_group if target.model in (targets[0].model, model)]
+        return _Resolved(route, targets, first_choices)
 
     def _route_for(self, model: str) -> Route:
         if model in self._exact:

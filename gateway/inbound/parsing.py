@@ -1,8 +1,8 @@
 """From a request's bytes to its call's body. Every count is bounded here, before any plugin works on it."""
 
 import codecs
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 from ..basics import jsonio
 from ..basics.errors import GatewayError
@@ -27,14 +27,15 @@ from ..protocols.wire.multipart import Form
 _MANY_VALUES = 20_000
 
 
-class _Parsed(NamedTuple):
+@dataclass(slots=True)
+class _Parsed:
     body: Json
     payload: Payload
 
 
 async def fill_model_call(call: Call, raw: bytes, deployment: str | None = None) -> None:
     """A `deployment` is the model, whatever the body names. Raises `GatewayError`."""
-    call.is_large = _is_large(raw)
+    call.is_large = len(raw) > LARGE_REQUEST and _takes_long(raw)
     is_form = call.headers.get("content-type", "").lower().startswith("multipart/form-data")
     # Any other content type is taken for JSON, since `curl -d` claims to send a form.
     _fill(call, await call.compute(_parse_form if is_form else _parse_model_call, call, raw))
@@ -63,9 +64,7 @@ def parse_object(raw: bytes) -> Json:
     return _parse_json(raw, MAX_JSON_VALUES).body
 
 
-def _is_large(raw: bytes) -> bool:
-    if len(raw) <= LARGE_REQUEST:
-        return False
+def _takes_long(raw: bytes) -> bool:
     return len(raw) > LARGE_TEXTS or most_values_in(raw) > _MANY_VALUES
 
 
@@ -82,36 +81,31 @@ def _conversation_named_in(body: Json) -> Any:
 
 
 def _parse_model_call(call: Call, raw: bytes) -> _Parsed:
-    parsed = _parse_for_the_chain(call, raw)
-    if call.endpoint in BY_ENDPOINT:
-        parsed.payload.written.update(fields_of(parsed.body))
+    endpoint, protocol = call.endpoint, call.internals.protocol
+    parsed = _parse_json(raw, MAX_EMBEDDING_VALUES if endpoint == "embeddings" else MAX_JSON_VALUES)
+    messages_field = ENDPOINTS[endpoint].messages_field
+    _check_counts(parsed.body, messages_field)
+    if protocol is PIVOT and endpoint == PIVOT.endpoint:
+        _replace_borrowed_shapes(parsed)
+    elif protocol is not PIVOT and endpoint != protocol.endpoint:  # the chain sees it as a chat
+        chat = protocol.client.chat_request(parsed.body)
+        _check_counts(chat, messages_field)  # each result of a tool has become a message of its own
+        parsed.payload.original = Original.of(parsed.body, chat)
+        parsed.body = chat
+    if endpoint in BY_ENDPOINT:
+        parsed.payload.written = fields_of(parsed.body)
     return parsed
 
 
-def _parse_for_the_chain(call: Call, raw: bytes) -> _Parsed:
-    body, payload = _parse_json(
-        raw, MAX_EMBEDDING_VALUES if call.endpoint == "embeddings" else MAX_JSON_VALUES
-    )
-    messages_field = ENDPOINTS[call.endpoint].messages_field
-    _check_counts(body, messages_field)
-    protocol = call.internals.protocol
-    if protocol is PIVOT and call.endpoint == PIVOT.endpoint:
-        return _without_borrowed_shapes(body, payload)
-    if protocol is PIVOT or protocol.endpoint == call.endpoint:  # the chain sees it as it came
-        return _Parsed(body, payload)
-    chat = protocol.client.chat_request(body)
-    _check_counts(chat, messages_field)  # each result of a tool has become a message of its own
-    return _Parsed(chat, replace(payload, original=Original.of(body, chat)))
-
-
-def _without_borrowed_shapes(body: Json, payload: Payload) -> _Parsed:
+def _replace_borrowed_shapes(parsed: _Parsed) -> None:
     """Some clients send a chat with another protocol's tools. Filters see it in chat's own shapes."""
     for protocol in WITH_CLIENTS:
-        chat = protocol.client.borrowed_chat(body)
+        chat = protocol.client.borrowed_chat(parsed.body)
         if chat is not None:
             _check_counts(chat, "messages")
-            return _Parsed(chat, replace(payload, borrowed_from=protocol))
-    return _Parsed(body, payload)
+            parsed.payload.borrowed_from = protocol
+            parsed.body = chat
+            return
 
 
 def _parse_form(call: Call, raw: bytes) -> _Parsed:
@@ -128,7 +122,8 @@ def _parse_form(call: Call, raw: bytes) -> _Parsed:
 
 def _parse_json(raw: bytes, most_values: int) -> _Parsed:
     raw = raw.removeprefix(codecs.BOM_UTF8)
-    _check_values(raw, most_values)
+    if len(raw) > MAX_JSON_VALUES:
+        _check_values(raw, most_values)
     try:
         body, canonical = jsonio.load_exactly(raw)
     except ValueError as error:
@@ -138,13 +133,11 @@ def _parse_json(raw: bytes, most_values: int) -> _Parsed:
         ) from None
     if not isinstance(body, dict):
         raise GatewayError(400, "The request body must be a JSON object.", code="invalid_json")
-    # Of two `model` keys a provider might read the one that we did not, so such a body is written anew.
-    is_ambiguous = jsonio.repeats_a_key(raw, canonical)
-    return _Parsed(body, Payload(raw, canonical=None if is_ambiguous else canonical))
+    return _Parsed(body, Payload(raw, canonical=canonical))
 
 
 def _check_values(raw: bytes, most_values: int) -> None:
-    if len(raw) <= MAX_JSON_VALUES or most_values_in(raw) <= MAX_JSON_KEYS:
+    if most_values_in(raw) <= MAX_JSON_KEYS:
         return
     count = count_json(raw, most_values)
     if count.values > most_values:
@@ -159,7 +152,7 @@ def _check_values(raw: bytes, most_values: int) -> None:
 def _check_counts(body: Json, messages_field: str | None) -> None:
     if messages_field and _length_of(body.get(messages_field)) > MAX_MESSAGES:
         raise too_many("messages", MAX_MESSAGES, messages_field)
-    if _length_of(body.get("properties")) > MAX_PROPERTIES:
+    if "properties" in body and _length_of(body["properties"]) > MAX_PROPERTIES:
         raise too_many("properties", MAX_PROPERTIES, "properties")
     saved_prompt = body.get("prompt")
     if isinstance(saved_prompt, dict) and _length_of(saved_prompt.get("variables")) > MAX_PROPERTIES:
@@ -167,4 +160,4 @@ def _check_counts(body: Json, messages_field: str | None) -> None:
 
 
 def _length_of(value: Any) -> int:
-    return len(value) if isinstance(value, list | dict) else 0
+    return len(value) if isinstance(value, jsonio.CONTAINERS) else 0

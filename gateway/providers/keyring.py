@@ -50,13 +50,13 @@ class KeyRing:
 
     def report(self, key: str, attempt: Attempt) -> bool:
         """Notes how `key` fared. Returns whether it was benched while another key is ready."""
-        verdict = attempt.verdict
         if not attempt.has_failed:
             if attempt.is_streaming:
                 attempt.report_to_keys = functools.partial(self.report, key)
             self._benched_until.pop(key, None)
             self._invalid.discard(key)
             return False
+        verdict = attempt.verdict
         if verdict in _LASTING and key not in self._invalid:
             self._invalid.add(key)
             number = self._keys.index(key) + 1

@@ -9,6 +9,7 @@ from ..core.attempt import Attempt, Work
 from ..core.call import Call
 from ..core.reply import Reply, streaming_reply
 from ..protocols.chat.dialect import Chat
+from ..protocols.endpoints import ENDPOINTS
 from ..protocols.responses.dialect import RESPONSES
 from ..protocols.wire.faults import (
     NO_WORDS,
@@ -44,7 +45,6 @@ class ReplyBuilder:
         self._reader = reader
         self._translation = translation
         self._redactor = redactor
-        self._dialect = call.new_dialect()
         self._headers = redactor.headers(for_client(reader.headers))
         attempt.verdict = attempt.retry_after = None  # of an earlier request in the same attempt
         attempt.callers_headers = call.headers
@@ -64,15 +64,16 @@ class ReplyBuilder:
         media_type = self._headers.get("content-type", "").partition(";")[0].strip().lower()
         is_json, is_sse = "json" in media_type, media_type == "text/event-stream"
         if not call.is_model_call:
-            if is_sse and self._dialect.answers_in_text:
+            if is_sse and call.new_dialect().answers_in_text:
                 return self._relayed(self._events(self._attempt.work))
             return self._accepted(await self._whole()) if is_json else self._plain_bytes()
 
         if media_type == "text/html":
             raise ValueError(WEB_PAGE)
-        is_mislabelled_stream = self._dialect.answers_in_text and call.stream and not is_json
+        answers_in_text = ENDPOINTS[call.endpoint].answers_in_text
+        is_mislabelled_stream = answers_in_text and not is_json and call.stream
         if is_sse or is_mislabelled_stream:
-            if self._dialect.answers_in_text and not call.stream:
+            if answers_in_text and not call.stream:
                 return await self._assembled()
             return self._relayed(self._events(self._attempt.work))
 
@@ -116,28 +117,29 @@ class ReplyBuilder:
 
     def _checked(self, reply: Reply) -> Reply:
         """Refuses what the SDK would take for a success with nothing in it."""
-        call = self._call
-        if not isinstance(reply.json, dict):
+        call, answer = self._call, reply.json
+        if not isinstance(answer, dict):
             raise ValueError("its answer is not a JSON object; check its `base_url`")
-        if not reply.json and call.endpoint == RESPONSES:
+        if not answer and call.endpoint == RESPONSES:
             raise ValueError("its answer is empty")
-        if reports_an_error(reply.json):
+        if reports_an_error(answer):
             return self._error_under_200(reply)
         if self._translation.changes_the_answer:
             face = self._translation.protocol.provider
-            self._attempt.work.reported_billing = face.billing_of(reply.json)
-            usage = face.usage_of(reply.json)
+            self._attempt.work.reported_billing = face.billing_of(answer)
+            usage = face.usage_of(answer)
             if Tokens.of(usage).output:  # the model has written, even if that cannot be translated
                 self._attempt.work.note_whole_answer({"usage": usage})
-            if self._translation.has_failed(reply.json):
+            if self._translation.has_failed(answer):
                 return self._error_under_200(reply)
             reply = self._translation.adapt_reply(reply)
-        lacks_choices = isinstance(self._dialect, Chat) and not has_a_choice(reply.json)
-        if lacks_choices and (call.stream or is_empty_completion(reply.json)):
-            if error_in(reply.json)["message"] == NO_WORDS:
+            answer = reply.json
+        lacks_choices = issubclass(ENDPOINTS[call.endpoint], Chat) and not has_a_choice(answer)
+        if lacks_choices and (call.stream or is_empty_completion(answer)):
+            if error_in(answer)["message"] == NO_WORDS:
                 raise ValueError("its answer has no choices, or none with a message")
             return self._error_under_200(reply)
-        if reply.json.get("error"):  # beside content, and it may quote the key
+        if answer.get("error"):  # beside content, and it may quote the key
             reply = Reply(reply.status, self._redactor.data(reply.content.body), reply.headers)
 
         self._accepted(reply)
@@ -152,6 +154,7 @@ class ReplyBuilder:
         """For a server that streams though it was not asked to. Until it is whole, it has given nothing."""
         size = 0
         streamed = Work()
+        dialect = self._call.new_dialect()
         async for batch in self._events(streamed).batches:
             for event in batch:
                 if event.kind is ERROR:
@@ -159,9 +162,9 @@ class ReplyBuilder:
                 size += len(event.raw)
                 check_reply_size(size)
                 if event.json is not None:
-                    self._dialect.collect(event.json)
+                    dialect.collect(event.json)
         self._attempt.work.reported_billing = streamed.reported_billing
-        reply = Reply.from_json(self._dialect.collected())
+        reply = Reply.from_json(dialect.collected())
         reply.headers = {**self._headers, **reply.headers}
         return self._accepted(reply)
 

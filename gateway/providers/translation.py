@@ -41,7 +41,7 @@ class Translation:
         self._in_chain = BY_ENDPOINT.get(call.endpoint)  # the protocol in which filters see the call
         self._translates = self._in_chain is not None and self._in_chain is not protocol
         self._model = call.body.get("model")  # the target's, once the request is encoded
-        self._asks_for_stream = call.stream
+        self._asks_for_stream = self._wants_stream = call.stream
         self._stops: list[str] = []  # that the gateway must apply, known once the request is encoded
         self._fields: Json = {}  # of the latest request, by their names in a chat
         self._sent = b""
@@ -86,9 +86,8 @@ class Translation:
     def encode(self, body: Json) -> bytes:
         """Raises `GatewayError` if it cannot be said to this provider."""
         payload = self._call.internals.payload
-        is_stream = self._call.stream
         self._model = body.get("model")
-        self._asks_for_stream = is_stream and self._provider.provider.can_stream(body, self._fit)
+        self._asks_for_stream = self._wants_stream and self._provider.provider.can_stream(body, self._fit)
         if payload.borrowed_from is not None and payload.borrowed_from is not self._provider:
             body = payload.borrowed_from.client.plain_chat(body, self._fit)
         if self._in_chain is not None:
@@ -98,7 +97,7 @@ class Translation:
         elif not (payload.is_opaque or self._provider.provider.has_other_endpoints):
             hint = "It takes chat completions, messages and responses."
             raise Untranslatable(f"A call to `{self._call.endpoint}`", hint=hint)
-        if is_stream and self._adds_usage:
+        if self._wants_stream and self._adds_usage:
             options = {**(body.get("stream_options") or {}), "include_usage": True}
             body = {**body, "stream_options": options}
             self._fields = {**self._fields, "stream_options": options}
@@ -166,7 +165,7 @@ class Translation:
     def _adds_usage(self) -> bool:
         """A chat stream reports its usage only when it is asked to."""
         call = self._call
-        if not (call.needs_usage and call.stream and self._fit.profile.reports_stream_usage):
+        if not (call.needs_usage and self._wants_stream and self._fit.profile.reports_stream_usage):
             return False
         if (rule := self._fit.profile.rules.fields.get("stream_options")) and rule.drop:
             return False

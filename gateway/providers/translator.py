@@ -7,6 +7,7 @@ from typing import Any
 
 from ..config.providers import ProviderConfig
 from ..core.call import Call
+from ..core.payload import StillAsWritten
 from ..core.routing import Target
 from ..protocols.faces import Protocol
 from ..protocols.fit import Fit
@@ -43,13 +44,16 @@ class Translator:
         self._notebook: Notebook = kept.setdefault(server, Notebook())
 
     def translation(self, call: Call, target: Target, protocol: Protocol) -> Translation:
-        is_clients_protocol = call.internals.protocol is protocol
+        internals = call.internals
+        is_clients_protocol = internals.protocol is protocol
         api_version = self._kind.api_version(call.headers if is_clients_protocol else {})
         plan = self._plan_for(target.provider, target.model, protocol.name, api_version)
-        adapt = self._config.adapt
-        fit = Fit(self._notebook.applied_to(plan.configured, plan.subject), adapt != "never")
-        if is_clients_protocol and adapt != "always" and call.internals.payload.written:
-            fit.callers_own = _CallersOwn(call, target)
+        fit = Fit(self._notebook.applied_to(plan.configured, plan.subject), self._config.adapt != "never")
+        # What a caller wrote in the target's own protocol for its first choice of model is not changed.
+        written = internals.payload.written
+        may_be_callers_own = is_clients_protocol and written and self._config.adapt != "always"
+        if may_be_callers_own and internals.router.is_first_choice(call.model, target):
+            fit.callers_own = StillAsWritten(written, call.body)
         return Translation(call, plan, fit)
 
     def _new_plan(self, provider: str, model: str, protocol_name: str, api_version: str | None) -> Plan:
@@ -65,29 +69,3 @@ class Translator:
         configured = replace(self._base_profiles[protocol_name], rules=self._profiles.rules_for(subject))
         neighbours = [each for each in self._protocols_in_use if each is not protocol]
         return Plan(protocol, subject, configured, self._notebook, neighbours)
-
-
-class _CallersOwn:
-    """What a caller wrote in the target's own protocol for its first choice of model is not changed.
-
-    The names of those fields are found only once a rule wants to change one.
-    """
-
-    __slots__ = ("_call", "_model", "_names", "_target")
-
-    def __init__(self, call: Call, target: Target) -> None:
-        self._call = call
-        self._model = call.model
-        self._target = target
-        self._names: frozenset[str] | None = None
-
-    def __contains__(self, name: object) -> bool:
-        if self._names is None:
-            self._names = self._find_names()
-        return name in self._names
-
-    def _find_names(self) -> frozenset[str]:
-        internals = self._call.internals
-        if not internals.router.is_first_choice(self._model, self._target):
-            return frozenset()
-        return internals.payload.still_as_written(self._call.body)

@@ -12,7 +12,7 @@ _BLOCKS = ("tool_use", "tool_result")
 
 def borrows_shapes(chat: Json) -> bool:
     """Every chat is asked this, so it is cheap, and it takes any JSON."""
-    if _is_borrowed_choice(chat.get("tool_choice")):
+    if "tool_choice" in chat and _is_borrowed_choice(chat["tool_choice"]):
         return True
     tools = chat.get("tools")
     if isinstance(tools, list) and any(map(_is_borrowed_tool, tools)):

@@ -58,9 +58,11 @@ def reasoning_item_of(detail: Json) -> Json:
 def without_carried_reasoning(chat: Json) -> Json:
     """The same object if it has none."""
     messages = chat.get("messages")
-    if not isinstance(messages, list) or not any(map(details_in, messages)):
-        return chat
-    return {**chat, "messages": [_without_details(message) for message in messages]}
+    for message in messages if isinstance(messages, list) else ():
+        # Every message of every chat passes here, so the key is looked for without a call.
+        if isinstance(message, dict) and "reasoning_details" in message and details_in(message):
+            return {**chat, "messages": list(map(_without_details, chat["messages"]))}
+    return chat
 
 
 def _without_details(message: Any) -> Any:

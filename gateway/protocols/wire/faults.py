@@ -6,7 +6,7 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from ...basics.jsonio import Json, objects_in
+from ...basics.jsonio import Json
 
 LONGEST_WAIT = 3600.0
 # The gateway's own errors, which may quote any words.
@@ -51,19 +51,25 @@ def error_in(value: Any) -> Json:
 
 def reports_an_error(answer: Json) -> bool:
     """Whether the body of a 200 is really a failure."""
-    match answer:
-        case {"choices": [{"finish_reason": "error"}, *_]} | {"object": "error"} | {"choices": None}:
-            return True
-    has_content = any(answer.get(key) for key in ("choices", "output", "data", "results", "text"))
+    choices = answer.get("choices", ())
+    if choices is None or answer.get("object") == "error":
+        return True
+    if choices:
+        first = choices[0] if isinstance(choices, list) else None
+        return isinstance(first, dict) and first.get("finish_reason") == "error"
+    has_content = any(map(answer.get, ("output", "data", "results", "text")))
     return not has_content and bool(answer.get("error") or answer.get("detail") or _minimax_code(answer))
 
 
 def has_a_choice(answer: Json) -> bool:
     """Whether a completion has a choice that a client can read."""
-    return any(map(_is_an_answer, objects_in(answer.get("choices"))))
+    choices = answer.get("choices")
+    return isinstance(choices, list) and any(map(_is_an_answer, choices))
 
 
-def _is_an_answer(choice: Json) -> bool:
+def _is_an_answer(choice: Any) -> bool:
+    if not isinstance(choice, dict):
+        return False
     if choice.get("message") or choice.get("delta") or choice.get("text") is not None:
         return True
     # A filter or a spent token limit may leave no message. That is the model's answer, and no outage.
