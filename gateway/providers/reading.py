@@ -48,6 +48,9 @@ class BodyReader:
             await self._stream.aclose()
 
     async def whole(self) -> bytes:
+        if self._stream is None and self._is_readable:
+            check_reply_size(len(self._arrived))
+            return self._arrived
         pieces, size = [], 0
         while piece := await self.next_piece():
             pieces.append(piece)
