@@ -12,6 +12,7 @@ from .config import Limits
 from .ledger import Hold, Moment, Spent
 
 MOST_ENTRIES = 64  # in one batch, since the store does nothing else meanwhile
+_by_time = operator.attrgetter("at.period", "at.now_ms")
 
 
 @dataclass(slots=True)
@@ -43,7 +44,7 @@ class _Batch:
 
 def moment_of(entries: list[Entry]) -> Moment:
     """The latest, which stands for all entries of one flag."""
-    return max(entries, key=operator.attrgetter("at.period", "at.now_ms")).at
+    return max(entries, key=_by_time).at
 
 
 class Batches:

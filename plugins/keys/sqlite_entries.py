@@ -14,7 +14,11 @@ from .config import BILLION
 from .ledger import LEASE_MS, NO_BALANCE, Balance, Balances, Spent
 from .sqlite_balances import WHOLE_FLAG, HoldRow
 
-_FIND_HOLDS = "SELECT * FROM key_holds WHERE flag = ? AND id IN (SELECT value FROM json_each(?))"
+# A join, since `IN` would build a temporary table each time.
+_FIND_HOLDS = """
+    SELECT key_holds.* FROM json_each(?2) AS given
+    CROSS JOIN key_holds ON flag = ?1 AND key_holds.id = given.value
+"""
 _PUT_HOLD = "INSERT OR REPLACE INTO key_holds VALUES (?, ?, ?, ?, ?, ?, ?)"
 _DROP_HOLD = "DELETE FROM key_holds WHERE flag = ? AND id = ?"
 _CHARGE_KEY = "UPDATE proxy_keys SET calls = calls + ?, tokens = tokens + ? WHERE flag = ? AND id = ?"
