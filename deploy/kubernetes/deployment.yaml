@@ -28,7 +28,7 @@ spec:
             matchLabels: {app.kubernetes.io/name: promptway}
       containers:
         - name: gateway
-          image: promptway:0.1.0 # replace it with the name that you pushed
+          image: promptway:0.2.0 # replace it with the name that you pushed
           ports:
             - {name: http, containerPort: 8080}
           envFrom:

@@ -1,7 +1,7 @@
 openapi: 3.1.0
 info:
   title: promptway
-  version: 0.1.0
+  version: 0.2.0
   description: >-
     The gateway's own routes. A plugin's are there only while it is on. The model routes under /v1 follow
     OpenAI's and Anthropic's documents. The shell's routes are also under /ai-prompt-shell/api/v1.
