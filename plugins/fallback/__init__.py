@@ -3,7 +3,6 @@
 import asyncio
 import math
 import time
-from collections import Counter
 from collections.abc import Sequence
 
 from starlette.requests import Request
@@ -60,7 +59,7 @@ class _Search:
         self._targets = call.targets()
         self._requester = Requester(call)
         self._failures: list[Failure] = []
-        self._retries: Counter[Target] = Counter()
+        self._retries: dict[Target, int] = {}
         self._resting: list[Target] = []
         self._deadline = time.monotonic() + config.deadline
 
@@ -69,7 +68,7 @@ class _Search:
             reply = await self._first_answer() or self._give_up()
         except _OutOfTime:
             reply = self._give_up()
-        if any(failure.is_overflow for failure in self._last_failures().values()):
+        if self._failures and any(failure.is_overflow for failure in self._last_failures().values()):
             note_overflow(self._call)
         return reply
 
@@ -121,7 +120,7 @@ class _Search:
                 return reply
             if action is Action.NEXT:
                 return None
-            retries = self._retries[target] = self._retries[target] + 1
+            retries = self._retries[target] = self._retries.get(target, 0) + 1
             if attempt.retry_after:
                 self._health.rest(target, attempt.retry_after, rate_limited=failure.is_rate_limit)
             if retries > len(delays) or self._health.is_broken(target, self._config.breaker):
@@ -136,8 +135,7 @@ class _Search:
         call, left = self._call, self._deadline - time.monotonic()
         if left <= 0:
             raise _OutOfTime
-        tried = {target, *(failure.attempt.target for failure in self._failures)}
-        allowed = left if tried.issuperset(self._targets) else left / 2
+        allowed = left / 2 if self._has_untried_beside(target) else left
         call.target, made = target, len(call.attempts)
         try:
             async with asyncio.timeout(allowed) as limit:
@@ -151,6 +149,12 @@ class _Search:
         late = GatewayError(504, f"No answer within its share of the `deadline`, {allowed:.3g}s.")
         self._note(Failure.of(attempt, Reply.from_error(late)))
         return None
+
+    def _has_untried_beside(self, target: Target) -> bool:
+        if len(self._targets) == 1:
+            return False
+        tried = {target, *self._last_failures()}
+        return not tried.issuperset(self._targets)
 
     async def _pause(self, seconds: float) -> None:
         if time.monotonic() + seconds >= self._deadline:

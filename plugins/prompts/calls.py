@@ -1,6 +1,7 @@
 """Calling a prompt through /v1: which one a request names, and what the request becomes."""
 
 import enum
+import functools
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import quote
@@ -29,7 +30,7 @@ from .fixed_bodies import (
 )
 from .headers import NAME_HEADER, FlagDefault, TemplateHeaders
 from .merging import STREAMING, framing_of, merge, messages_in
-from .misspelt import MisspeltProperties, Suspects
+from .misspelt import MisspeltProperties, suspects_among
 from .saved import SavedPrompt
 from .sizes import is_small
 
@@ -49,19 +50,15 @@ class SourceRank(enum.IntEnum):
     LIBRARY = 3
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class _Choice:
     """The template that a call names, and where it does."""
 
     name: str
     saved: SavedPrompt | None = None
-    is_by_header: bool = False
     flag_default: FlagDefault | None = None
-
-    @property
-    def is_outside_body(self) -> bool:
-        """Then the client wrote an ordinary request, and may know nothing of the template."""
-        return self.is_by_header or self.flag_default is not None
+    # By header or by flag. Then the client wrote an ordinary request, and may know nothing of the template.
+    is_outside_body: bool = False
 
 
 class TemplateCalls:
@@ -113,9 +110,9 @@ class TemplateCalls:
             return None
         if spellings := headers.spellings_of_name():
             is_literal = len(spellings) > 1 and await self._catalog.find(spellings[0], call) is not None
-            return _Choice(spellings[0] if is_literal else spellings[-1], is_by_header=True)
+            return _Choice(spellings[0] if is_literal else spellings[-1], is_outside_body=True)
         if default := headers.flag_default:
-            return _Choice(default.name, flag_default=default)
+            return _Choice(default.name, flag_default=default, is_outside_body=True)
         return None
 
     def _name_in_body(self, call: Call, headers: TemplateHeaders) -> str | None:
@@ -146,15 +143,16 @@ class TemplateCalls:
         hint = " It has no such version." if bare in known else did_you_mean(bare, known)
         whose = f", which the flag {quoted(choice.flag_default.flag)} names" if choice.flag_default else ""
         message = f"There is no template {quoted(choice.name)}{whose}.{hint}"
-        param = NAME_HEADER if choice.is_by_header else "template"
+        param = NAME_HEADER if choice.is_outside_body and not choice.flag_default else "template"
         raise GatewayError(404, message, code="template_not_found", param=param)
 
-    def _fields_from_caller(self, call: Call, choice: _Choice) -> dict[str, Any]:
+    def _fields_from_caller(self, call: Call, choice: _Choice, *, is_as_model: bool) -> dict[str, Any]:
         body = call.body
-        if not isinstance(body.get("messages"), list | None):
+        messages = body.get("messages")
+        if messages is not None and not isinstance(messages, list):
             raise _bad_request("`messages` must be a list.", "messages")
         if not self._required:
-            dropped = (*_FOR_THE_GATEWAY, "model") if _is_called_as_model(call) else _FOR_THE_GATEWAY
+            dropped = (*_FOR_THE_GATEWAY, "model") if is_as_model else _FOR_THE_GATEWAY
             return {key: value for key, value in body.items() if key not in dropped}
         for key, value in body.items():
             if key in _HARMLESS or key in STREAMING or value in (None, [], ""):
@@ -168,18 +166,20 @@ class TemplateCalls:
 
     async def _apply(self, call: Call, prompt: Prompt, choice: _Choice, properties: dict[str, Any]) -> None:
         """Makes the call's body of the rendered prompt and the caller's own fields."""
-        given = self._fields_from_caller(call, choice)
-        call.reply_headers["x-gateway-template"] = f"{quote(prompt.id, safe='/:')}@{prompt.version}"
-        suspects = Suspects(prompt, properties)
+        is_as_model = _is_called_as_model(call)
+        given = self._fields_from_caller(call, choice, is_as_model=is_as_model)
+        call.reply_headers["x-gateway-template"] = _header_naming(prompt.id, prompt.version)
+        suspects = suspects_among(properties, prompt)
         try:
-            rendered = await prompt.render(suspects.properties)
+            rendered = await prompt.render(suspects.properties if suspects else properties)
         except GatewayError as error:
             if choice.is_outside_body and USER_MESSAGE not in properties:
                 raise with_user_message_explained(error) from None
             raise
-        self._misspelt.report(call, prompt, suspects)
+        if suspects:
+            self._misspelt.report(call, prompt, suspects)
         call.is_large = call.is_large or not is_small(rendered)
-        if choice.is_outside_body or _is_called_as_model(call) or call.endpoint == "responses":
+        if choice.is_outside_body or is_as_model or call.endpoint == "responses":
             rendered.pop("stream", None)  # an SDK that did not ask for a stream cannot read one
 
         endpoint = call.endpoint.partition("/")[0]
@@ -208,7 +208,7 @@ async def _properties_for(
         del call.body["prompt"]
         call.body["properties"] = await call.compute(choice.saved.properties, prompt.parameter_types)
     in_body = call.body.get("properties")
-    if not isinstance(in_body, dict | None):
+    if in_body is not None and not isinstance(in_body, dict):
         raise _bad_request("`properties` must be a JSON object.", "properties")
     in_header = {} if CHOSEN_PROMPT in call.state else headers.properties()
     of_flag = choice.flag_default.properties if choice.flag_default else {}
@@ -217,6 +217,11 @@ async def _properties_for(
         field = "input" if call.endpoint == "responses" else "messages"
         properties |= take_user_message(call.body, field, prompt)
     return properties
+
+
+@functools.lru_cache(maxsize=1024)
+def _header_naming(prompt_id: str, version: int) -> str:
+    return f"{quote(prompt_id, safe='/:')}@{version}"
 
 
 def _is_called_as_model(call: Call) -> bool:

@@ -18,7 +18,10 @@ def framing_of(messages: list[Any], own_messages: list[Any]) -> int:
     """How many of the template's messages lead up to the question, which is the caller's or its own last."""
     if any(map(_is_users, own_messages)):
         return len(messages)
-    return max((at for at, message in enumerate(messages) if _is_users(message)), default=len(messages))
+    for at in reversed(range(len(messages))):
+        if _is_users(messages[at]):
+            return at
+    return len(messages)
 
 
 def merge(rendered: dict[str, Any], given: dict[str, Any], endpoint: str) -> dict[str, Any]:
@@ -28,10 +31,10 @@ def merge(rendered: dict[str, Any], given: dict[str, Any], endpoint: str) -> dic
         given = {key: value for key, value in given.items() if key not in _TOKEN_LIMITS}
     if endpoint == "responses" and rendered.get("input"):
         messages += _as_messages(rendered.pop("input"))
-    body = {
-        **rendered,
-        **{key: value for key, value in given.items() if key not in rendered or key in STREAMING},
-    }
+    body = dict(rendered)
+    for key, value in given.items():
+        if key not in rendered or key in STREAMING:
+            body[key] = value
     if not body.get("stream") and "stream_options" not in given:
         body.pop("stream_options", None)
     if messages and endpoint == "responses":

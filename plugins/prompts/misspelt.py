@@ -34,18 +34,22 @@ class _WatchedName(str):
 class Suspects:
     """The properties of one call that no parameter declares, and that resemble one which was not given."""
 
-    def __init__(self, prompt: Prompt, properties: dict[str, Any]) -> None:
-        # `Prompt` names only the typed ones. Templates and the shell's prompts add this to it.
-        parameters: Collection[str] = getattr(prompt, "checked_parameters", ())
-        self._suggestions = _suggestions_for(properties, parameters)
-        self._watched = {name: _WatchedName(name) for name in self._suggestions}
-        self.properties = properties  # to render with
-        if self._watched:
-            self.properties = {self._watched.get(name, name): value for name, value in properties.items()}
+    def __init__(self, properties: dict[str, Any], suggestions: dict[str, str]) -> None:
+        self._suggestions = suggestions
+        self._watched = {name: _WatchedName(name) for name in suggestions}
+        # To render with.
+        self.properties = {self._watched.get(name, name): value for name, value in properties.items()}
 
     def unused(self) -> dict[str, str]:
         """After the render: each that it never read, with the sentence that suggests a parameter."""
         return {name: hint for name, hint in self._suggestions.items() if not self._watched[name].is_used}
+
+
+def suspects_among(properties: dict[str, Any], prompt: Prompt) -> Suspects | None:
+    # `Prompt` names only the typed ones. Templates and the shell's prompts add this to it.
+    parameters: Collection[str] = getattr(prompt, "checked_parameters", ())
+    suggestions = _suggestions_for(properties, parameters) if parameters else None
+    return Suspects(properties, suggestions) if suggestions else None
 
 
 class MisspeltProperties:

@@ -74,7 +74,7 @@ class Surroundings:
         return Overlay(merged, Overlay(self.variables, {**values, **own} if also_on_top else own))
 
 
-class _NeedsAThread(BaseException):
+class NeedsAThread(BaseException):
     """Not an `Exception`, so that no template engine takes it for a fault."""
 
 
@@ -105,7 +105,7 @@ class Pass:
         self.is_in_thread = False
         self.characters = 0  # built so far
         self._results = results
-        self._cpu_deadline = time.thread_time() + cpu_seconds
+        self._cpu_deadline = time.thread_time() + cpu_seconds if cpu_seconds < math.inf else math.inf
         self._pause_at = time.monotonic() + _ON_THE_LOOP
 
     def step(self) -> None:
@@ -119,7 +119,7 @@ class Pass:
 
     def move_to_thread(self) -> None:
         if not self.is_in_thread:
-            raise _NeedsAThread
+            raise NeedsAThread
 
     def charge(self, characters: int) -> None:
         self.characters += characters
@@ -214,7 +214,7 @@ async def _one_pass(
             current.is_in_thread = is_in_thread
             return current, render(current)
 
-    with suppress(_NeedsAThread):
+    with suppress(NeedsAThread):
         return run(is_in_thread=False)
     patience = limit.seconds_left + _LONGEST_HELD_UP
     async with asyncio.timeout(patience if math.isfinite(patience) else None):

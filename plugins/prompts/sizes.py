@@ -47,9 +47,8 @@ class Size(NamedTuple):
 def measure(value: Any, most_values: int, on_other: Callable[[Any], object] | None = None) -> Size:
     """Stops once it has counted more than `most_values`. `on_other` is shown whatever is not JSON."""
     values = characters = 0
-    unread = [value]
-    while unread:
-        item = unread.pop()
+    items = [value]
+    for item in items:  # which grow as they are read
         if isinstance(item, str):
             characters += len(item)
         elif isinstance(item, int):
@@ -61,9 +60,9 @@ def measure(value: Any, most_values: int, on_other: Callable[[Any], object] | No
             values += len(item)
             if values > most_values:
                 break
-            unread.extend(item)
+            items += item
             if not isinstance(item, (list, tuple)):
-                unread.extend(item.values())
+                items += item.values()
         elif on_other:
             on_other(item)
     return Size(values, characters)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from gateway import Call, Context, Filter, Next, Plugin, RedisStore, Reply, Stage
+from gateway import Context, Filter, Plugin, RedisStore, Stage
 
 from ..prompts.calls import SERVED_BY, SourceRank, TemplateCalls
 from ..prompts.passes import SURROUNDINGS, Surroundings
@@ -38,7 +38,7 @@ class Templates(Plugin):
         )
 
     def filters(self) -> Sequence[Filter]:
-        return [Filter(self.context.name, self.stage, self.handle, notices=self._notices)]
+        return [Filter(self.context.name, self.stage, self._calls.handle, notices=self._notices)]
 
     async def start(self) -> None:
         if self.follower:
@@ -50,9 +50,6 @@ class Templates(Plugin):
 
     def _notices(self) -> Sequence[str]:
         return self.follower.notices if self.follower else []
-
-    async def handle(self, call: Call, proceed: Next) -> Reply:
-        return await self._calls.handle(call, proceed)
 
 
 def _redis_at(url: str, context: Context) -> RedisStore:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Protocol
 
 from gateway import ConfigNode, GatewayError, quoted
 
-from ..prompts.passes import MAX_CHARACTERS, Pass, Surroundings, render_in_passes
-from ..prompts.sizes import QUICKLY_BUILT, check_prompt
+from ..prompts.passes import MAX_CHARACTERS, NeedsAThread, Pass, Surroundings, render_in_passes
+from ..prompts.sizes import QUICKLY_BUILT, TooLarge, check_prompt
 from ..prompts.text import as_text
 from .entry import TemplateEntry
 
@@ -143,9 +143,13 @@ class Template:
         def one_pass(current: Pass) -> dict[str, Any]:
             return self._fill(Rendering(dict(properties), self, current))
 
-        if self.is_plain:
-            return await render_in_passes(self.id, _FOR_PLAIN_TEMPLATES, one_pass)
-        return await render_in_passes(self.id, self._surroundings(), one_pass)
+        if not self.is_plain:
+            return await render_in_passes(self.id, self._surroundings(), one_pass)
+        try:
+            return one_pass(Pass(_FOR_PLAIN_TEMPLATES, {}, math.inf))
+        except (NeedsAThread, TooLarge):
+            pass  # only large values need what surrounds a pass
+        return await render_in_passes(self.id, _FOR_PLAIN_TEMPLATES, one_pass)
 
     def _fill(self, rendering: Rendering) -> dict[str, Any]:
         self._apply_declarations(rendering)
