@@ -16,6 +16,7 @@ import uvicorn
 from ..basics.errors import ConfigError
 from ..books.metrics import forget_worker
 from ..config.schema import Address
+from .allocator import share_one_heap
 from .app import Gateway
 from .connection import guarded_protocol
 from .reload import POLL_SECONDS
@@ -40,6 +41,7 @@ def bind(address: Address) -> socket.socket:
 def serve(gateway: Gateway, listener: socket.socket, workers: int) -> int:
     """Serves until a signal says stop, and returns the exit status."""
     _raise_open_file_limit()
+    share_one_heap()
     if hasattr(signal, "SIGHUP"):
         signal.signal(signal.SIGHUP, lambda *_: setattr(gateway.reloader, "requested", True))
     # What start-up built lives for good, so the collector need not visit it on every pass.
@@ -137,6 +139,8 @@ class _Supervisor:
         if gateway.reloader.is_due():
             with contextlib.suppress(ConfigError):  # the workers report it
                 gateway.current = gateway.reloader.build(gateway.current)
+            # The old config is full of cycles, and this idle process may never be due a full collection.
+            gc.collect()
 
     def _reap(self) -> None:
         for pid in list(self._workers):

@@ -24,7 +24,8 @@ class LocalIndex:
         async with self._reading:
             # Evicted entries pile up here, as the store does not announce them.
             if sum(len(table.keys) for table in self._tables.values()) > 2 * self.most_entries + BATCH:
-                self._tables, self._read_up_to = {}, 0
+                self._read_up_to = 0
+                await asyncio.to_thread(self._clear)
             while rows := await self._log.vectors_after(self._read_up_to):
                 await asyncio.to_thread(self._add, rows)
                 self._read_up_to = rows[-1].number
@@ -45,6 +46,13 @@ class LocalIndex:
             for key in keys:
                 if (row := table.rows.get(key)) is not None:
                     table.groups[row] = -1
+
+    def _clear(self) -> None:
+        """Tables in use keep their arrays. Grown anew, they would leave megabytes in each thread's heap."""
+        with self._changing:
+            self._tables = {size: table for size, table in self._tables.items() if table.keys}
+            for table in self._tables.values():
+                table.keys, table.rows = [], {}
 
     def _add(self, rows: list[Embedded]) -> None:
         with self._changing:
