@@ -34,6 +34,16 @@ def tls_context(ca_file: Path | None = None) -> ssl.SSLContext:
 _default_tls_context = functools.cache(tls_context)
 
 
+def shared_tls_context(ca_file: Path) -> ssl.SSLContext:
+    """The same one while the file is. Each takes about a megabyte, and connections are pooled by it."""
+    return _tls_context_for(ca_file, ca_file.read_bytes(), os.environ.get("SSL_CERT_FILE"))
+
+
+@functools.lru_cache(maxsize=32)
+def _tls_context_for(ca_file: Path, *what_it_depends_on: object) -> ssl.SSLContext:
+    return tls_context(ca_file)
+
+
 class Origin:
     """A server, and the way to it."""
 

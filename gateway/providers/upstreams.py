@@ -19,7 +19,7 @@ from ..core.call import Call
 from ..core.reply import Reply
 from ..core.routing import Target
 from ..outbound.adapters import HttpxSender
-from ..outbound.dialing import tls_context
+from ..outbound.dialing import shared_tls_context
 from ..outbound.messages import Sender
 from ..outbound.transport import sender_on
 from ..protocols.registry import PROTOCOLS
@@ -144,7 +144,7 @@ def _tls(provider: ProviderConfig, node: ConfigNode, files: Files) -> ssl.SSLCon
     if not provider.ca_file:
         return None
     try:
-        return tls_context(files.watch(provider.ca_file))
+        return shared_tls_context(files.watch(provider.ca_file))
     except ssl.SSLError:
         raise node["ca_file"].fault("this file holds no certificate in PEM form.") from None
     except (OSError, ValueError):

@@ -5,6 +5,7 @@ import time
 import pytest
 import trustme
 
+from gateway.outbound.dialing import shared_tls_context
 from support import pipe
 from support.gateway import config_for, write_yaml
 from support.provider import ScriptedProvider
@@ -35,6 +36,13 @@ def test_a_private_ca_is_trusted_only_where_it_is_named(secure, launch):
     assert gateway.ask(model="trusting").is_success
     assert "certificate is not trusted" in gateway.ask(model="plain").json()["error"]["message"]
     assert launch(env={"SSL_CERT_FILE": "ca.pem"}).ask(model="plain").is_success
+
+
+def test_a_reload_keeps_its_tls_context_until_the_authority_changes(secure, tmp_path):
+    before = shared_tls_context(tmp_path / "ca.pem")
+    assert shared_tls_context(tmp_path / "ca.pem") is before
+    trustme.CA().cert_pem.write_to_path(tmp_path / "ca.pem")
+    assert shared_tls_context(tmp_path / "ca.pem") is not before
 
 
 def test_https_proxy_and_no_proxy(secure, provider, launch):
