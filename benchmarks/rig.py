@@ -64,6 +64,10 @@ def prepare() -> str:
     os.sched_setaffinity(0, {_CORES[1]})
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 65_536), hard))
+    return machine()
+
+
+def machine() -> str:
     models = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     return f"{models[0] if models else platform.machine()}, Python {platform.python_version()}"
 

@@ -1,15 +1,15 @@
 """What must hold once the calls have ended."""
 
 import re
-import statistics
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from ..rig import CHAT
+from .answers import TOKENS, VOICES
 from .books import Books
 from .client import Client
-from .stack import Footprint
-from .traffic import FLAGS, STEADY
-from .upstream import MARKER, TOKENS
+from .traffic import FLAGS, MESSAGES, RESPONSES, STEADY
+from .upstream import MARKER, Script
 
 
 class Verdict(NamedTuple):
@@ -21,7 +21,7 @@ class Verdict(NamedTuple):
 async def charges(client: Client, admin_key: str, books: Books) -> Verdict:
     faults, total = [], 0
     for flag in FLAGS:
-        stored = await _keys_of(client, admin_key, flag)
+        stored = await keys_of(client, admin_key, flag)
         for account in books.accounts:
             record = stored.get(account.id)
             if record and not 0 <= record["calls"] - account.calls <= account.unknown:
@@ -51,9 +51,11 @@ async def _token_faults(
     return [] if reported == whole * TOKENS else [f"{flag} has {reported:.0f} tokens for {whole} answers"]
 
 
-async def writes(client: Client, admin_key: str, books: Books) -> Verdict:
+async def writes(client: Client, admin_key: str, books: Books, log: str) -> Verdict:
     faults = list(books.lost)
-    ids = {each for flag in FLAGS for each in await _keys_of(client, admin_key, flag)}
+    given_up = set(re.findall(r"(req_\w+): its response cannot be continued, as the store is down", log))
+    faults += [f"the response to {each}" for each in books.not_continued if each not in given_up]
+    ids = {each for flag in FLAGS for each in await keys_of(client, admin_key, flag)}
     faults += [f"key {account.id}" for account in books.accounts if account.id not in ids]
     for talk in books.conversations:
         answer = await client.send(f"/v1/memory/{talk.id}", talk.key)
@@ -71,17 +73,32 @@ async def writes(client: Client, admin_key: str, books: Books) -> Verdict:
     return Verdict("writes", measured, faults)
 
 
-def flatness(samples: Sequence[Footprint]) -> list[Verdict]:
-    """The first quarter is the warm-up. Medians, because a reload briefly holds two configs."""
-    size = len(samples) // 4
-    quarters = [samples[n * size : (n + 1) * size] for n in range(4)]
+def translation(books: Books) -> Verdict:
+    """The other checks judge the answers. This one is that they had every pair of protocols to judge."""
+    pairs = [(path, protocol) for path in (CHAT, MESSAGES, RESPONSES) for protocol in VOICES]
+    faults = [
+        f"{protocol} never answered {path}" for path, protocol in pairs if not books.routes[path, protocol]
+    ]
+    fewest = min(books.routes[pair] for pair in pairs)
+    return Verdict("translation", f"{len(pairs)} pairs, each with {fewest:,} answers or more", faults)
 
-    def verdict(name: str, field: str, share: float) -> Verdict:
-        levels = [statistics.median(getattr(each, field) for each in quarter) for quarter in quarters]
-        faults = [f"grew by over {share:.0%}"] if levels[3] > levels[1] * (1 + share) else []
-        return Verdict(name, f"{field} by quarter: {', '.join(f'{level:.0f}' for level in levels)}", faults)
 
-    return [verdict("memory", "megabytes", 0.05), verdict("sockets", "sockets", 0.2)]
+def templates(books: Books) -> Verdict:
+    faults = books.stale + (["no second edition was served"] if len(books.editions) < 2 else [])
+    return Verdict(
+        "templates", f"{len(books.editions)} editions in {books.editions.total():,} replies", faults
+    )
+
+
+async def tls(client: Client, books: Books, script: Script) -> Verdict:
+    measured = f"{script.attempts:,} attempts on {script.handshakes:,} connections"
+    faults = [] if 0 < script.handshakes < script.attempts / 2 else ["connections were not reused"]
+    key = next(account.key for account in books.accounts if account.flag == "red")
+    question = {"model": "untrusted", "messages": [{"role": "user", "content": "Who are you?"}]}
+    answer = await client.send(CHAT, key, question)
+    if b"certificate is not trusted" not in answer.body:
+        faults.append(f"a provider with an unknown certificate gave {answer.status}")
+    return Verdict("tls", measured, faults)
 
 
 def errors(books: Books, log: str, span_batches: int) -> Verdict:
@@ -89,7 +106,8 @@ def errors(books: Books, log: str, span_batches: int) -> Verdict:
     faults = list(books.unexpected)
     faults += [line[:2000] for line in log.splitlines() if "Traceback" in line]
     reloads = log.count("Config reloaded")
-    wanted = {ending: books.endings[ending] for ending in ("exact hit", "semantic hit", "error event")}
+    endings = ("exact hit", "semantic hit", "error event", "response continued")
+    wanted = {ending: books.endings[ending] for ending in (*endings, "capped ran out", "thrifty ran out")}
     wanted |= {"outage": books.endings["status 503"], "reload": reloads, "span": span_batches}
     faults += [f"there was no {name}" for name, count in wanted.items() if not count]
     if books.endings["answered"] < books.sent / 2:
@@ -97,7 +115,7 @@ def errors(books: Books, log: str, span_batches: int) -> Verdict:
     return Verdict("errors", f"{reloads} reloads by workers, {span_batches} batches of spans", faults)
 
 
-async def _keys_of(client: Client, admin_key: str, flag: str) -> dict[str, Any]:
+async def keys_of(client: Client, admin_key: str, flag: str) -> dict[str, Any]:
     found: dict[str, Any] = {}
     after = ""
     while after is not None:

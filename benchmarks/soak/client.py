@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, cast
@@ -11,6 +12,8 @@ import httptools
 from ..load import request
 
 _PATIENCE = 30
+_ERROR = re.compile(rb'"error"(?!: ?null)')
+_CLOSING_EVENTS = (b"[DONE]", b"message_stop", b"response.completed")
 
 
 @dataclass
@@ -26,7 +29,15 @@ class Answer:
             return False
         if not self.headers.get(b"content-type", b"").startswith(b"text/event-stream"):
             return True
-        return b'"error"' not in self.body and (b"[DONE]" in self.body or b"message_stop" in self.body)
+        return not self.has_error and any(event in self.body for event in _CLOSING_EVENTS)
+
+    @property
+    def has_error(self) -> bool:
+        return bool(_ERROR.search(self.body))
+
+    @property
+    def request_id(self) -> str:
+        return self.headers.get(b"x-request-id", b"").decode()
 
     def json(self) -> Any:
         return json.loads(self.body)

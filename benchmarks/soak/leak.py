@@ -4,14 +4,13 @@ import socket
 
 from gateway import Call, Next, Plugin, Reply
 
-_kept: list[tuple[bytes, socket.socket]] = []
+_MOST_LEAKS = 10_000
+_kept: list[object] = []
 
 
 class Leak(Plugin):
-    _calls = 0
-
     async def handle(self, call: Call, proceed: Next) -> Reply:
-        self._calls += 1
-        if self._calls % 5 == 0 and len(_kept) < 800:
-            _kept.append((b"x" * 500_000, socket.socket()))
+        if len(_kept) < _MOST_LEAKS:
+            small_objects = [object() for _ in range(50)]
+            _kept.append((small_objects, b"x" * 30_000, socket.socket() if len(_kept) % 5 == 0 else None))
         return await proceed(call)

@@ -1,40 +1,64 @@
 """The processes of a soak: a gateway with every plugin on, and its store."""
 
+import asyncio
 import importlib.metadata
 import os
 import re
 import secrets
 import signal
+import ssl
 import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import trustme
 import yaml
 
 from ..rig import unused_port
+from .client import Client
+from .editions import file_of
+from .probe import FOLDER_VARIABLE
+from .providers import provider_config
 
 WORKERS = 2
+MOST_LOGGED = 1_000_000
 
 
 class Footprint(NamedTuple):
-    megabytes: float
+    resident: int  # bytes
     sockets: int
 
 
+class Setup(NamedTuple):
+    providers_port: int
+    spans_port: int
+    flags: dict[str, Any]
+    is_sabotaged: bool
+
+
+def server_tls(folder: Path) -> ssl.SSLContext:
+    """For the upstream. The gateway finds the authority in `folder`."""
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(str(folder / "ca.pem"))
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    authority.issue_cert("127.0.0.1").configure_cert(context)
+    return context
+
+
 class Stack:
-    def __init__(self, folder: Path, upstream_port: int, flags: dict[str, Any], *, leaky: bool) -> None:
+    def __init__(self, folder: Path, setup: Setup) -> None:
         self.port, self._store_port = unused_port(), unused_port()
         self.admin_key = secrets.token_hex(16)
         self.log = folder / "gateway.log"
         self._folder = folder
-        self._config: dict[str, Any] = _config(f"http://127.0.0.1:{upstream_port}", flags) | {
+        self._store = f"redis://127.0.0.1:{self._store_port}/0"
+        self._config: dict[str, Any] = _config(setup, self._store) | {
             "listen": f"127.0.0.1:{self.port}",
-            "store": f"redis://127.0.0.1:{self._store_port}/0",
             "admin_key": self.admin_key,
         }
-        if leaky:
+        if setup.is_sabotaged:
             self._config["plugins"][f"{__package__}.leak:Leak"] = {}
         self._running: dict[str, subprocess.Popen[bytes]] = {}
 
@@ -56,6 +80,26 @@ class Stack:
         # With `everysec`, Valkey may answer before it writes, and a loss would not be the gateway's.
         self._start("store", [server, *address, "--save", "", "--appendonly", "yes", "--appendfsync", "no"])
 
+    async def until_ready(self) -> None:
+        for _ in range(600):
+            client = Client(self.port)
+            with suppress(OSError):
+                answer = await client.send("/readyz", "")
+                client.hang_up()
+                if answer.succeeded:
+                    return
+            await asyncio.sleep(0.1)
+        raise RuntimeError(f"The gateway is not ready:\n{self.log.read_text()[-2000:]}")
+
+    async def publish(self, edition: int) -> None:
+        path = self._folder / "published.yaml"
+        path.write_text(yaml.safe_dump(file_of(edition)))
+        publish = ["templates", "publish", str(path), "--redis", self._store]
+        self._start("publisher", [sys.executable, "-m", "gateway", *publish])
+        if await asyncio.to_thread(self._running["publisher"].wait):
+            raise RuntimeError(f"Publishing failed:\n{(self._folder / 'publisher.log').read_text()[-2000:]}")
+        del self._running["publisher"]
+
     def kill(self, name: str) -> None:
         process = self._running.pop(name)
         with suppress(ProcessLookupError):
@@ -75,20 +119,20 @@ class Stack:
             for descriptor in Path(f"/proc/{pid}/fd").iterdir():
                 with suppress(FileNotFoundError):
                     sockets += descriptor.readlink().name.startswith("socket:")
-        return Footprint(kilobytes * 1024 / 1e6, sockets)
+        return Footprint(kilobytes * 1024, sockets)
 
     def _start(self, name: str, command: list[str]) -> None:
         # A proxy in the environment would carry calls off this machine.
         environment = {key: value for key, value in os.environ.items() if not key.upper().endswith("_PROXY")}
         environment |= {"TMPDIR": str(self._folder), "PYTHONPATH": str(Path(__file__).parents[2])}
+        environment[FOLDER_VARIABLE] = str(self._folder)
         with (self._folder / f"{name}.log").open("ab") as log:
             self._running[name] = subprocess.Popen(
-                command, stdout=log, stderr=log, env=environment, start_new_session=True
+                command, stdout=log, stderr=log, env=environment, cwd=self._folder, start_new_session=True
             )
 
 
-def _config(upstream: str, flags: dict[str, Any]) -> dict[str, Any]:
-    provider = {"base_url": f"{upstream}/v1", "api_key": "k" * 40, "timeout": "2s", "idle_timeout": "1s"}
+def _config(setup: Setup, store: str) -> dict[str, Any]:
     templates = [
         {
             "name": syntax,
@@ -98,12 +142,13 @@ def _config(upstream: str, flags: dict[str, Any]) -> dict[str, Any]:
         for syntax, text in (("plain", "{{q}}"), ("jinja", "{{ q | trim }}"), ("go", "{{.q}}"))
     ]
     return {
-        "providers": {"first": provider, "second": dict(provider)},
-        "models": {"m": ["first/m", "second/m"]},
-        "prices": {"m": {"input": 1, "output": 2}},
+        **provider_config(f"https://127.0.0.1:{setup.providers_port}", trusts_all=setup.is_sabotaged),
+        "store": store,
+        "calls": {"max_count": MOST_LOGGED, "capture": ["leaving"]},
         "plugins": {
-            "keys": {"flags": flags},
-            "templates": {"templates": templates},
+            f"{__package__}.probe:Probe": {},
+            "keys": {"flags": setup.flags},
+            "templates": {"templates": templates, "redis": store},
             "blocks": {"bot": {}},
             "decorate": {"prepend": [{"role": "system", "content": "Be brief."}]},
             "memory": {},
@@ -112,6 +157,6 @@ def _config(upstream: str, flags: dict[str, Any]) -> dict[str, Any]:
             "fallback": {"retry_delays": ["10ms"]},
             "shell": {"model": "m", "templates": {"soak.ask": {"userPrompt": "{{.variables.q}}"}}},
             "library": {"model": "m"},
-            "tracing": {"endpoint": upstream, "sample": 0.1},
+            "tracing": {"endpoint": f"http://127.0.0.1:{setup.spans_port}", "sample": 0.1},
         },
     }

@@ -2,24 +2,46 @@
 
 import asyncio
 import random
-from typing import Any
+import re
+from typing import Any, NamedTuple
 
 from ..rig import CHAT
-from .books import Account, Books, Conversation
+from .answers import INPUT_TOKENS, OUTPUT_TOKENS
+from .books import Account, Books, Conversation, Receipt
 from .client import Answer, Client
-from .upstream import MARKER, Script
+from .editions import markers_of
+from .providers import MODELS, PROVIDERS
+from .upstream import MARKER, SIGNATURE, Script
 
 # Only the last two hang up, so the others' tokens can be checked too.
-FLAGS = ("red", "blue", "capped", "leaving", "hasty")
-STEADY = FLAGS[:3]
+FLAGS = ("red", "blue", "capped", "thrifty", "leaving", "hasty")
+STEADY = FLAGS[:-2]
+MESSAGES = "/v1/messages"
+RESPONSES = "/v1/responses"
 
-_KINDS = {"chat": 18, "messages": 14, "memory": 22, "repeat": 20, "template": 9, "blocks": 5, "shell": 5}
-_KINDS |= {"library": 7}
+# These have a token limit, so a budget must hold exactly.
+_LIMITED_KINDS = {"chat": 16, "messages": 14, "responses": 14}
+_KINDS = _LIMITED_KINDS | {"memory": 16, "repeat": 16, "template": 6, "published": 5, "blocks": 3}
+_KINDS |= {"shell": 4, "library": 6}
 _WORDINGS = ("How do I learn {} at home?", "How to learn {} at home?", "How can I learn {} at home?")
 _TOPICS = 40
-_FIRST_UNIQUE = 1000  # lower markers name flags and topics
+_FIRST_UNIQUE = 1000  # lower markers name flags, topics and editions
 _TURNS = 8
 _REFUSALS = (400, 429, 502, 503)
+_HELD_RESPONSE = re.compile(rb'"(resp_pw[^"]+)"')
+
+
+class Question(NamedTuple):
+    path: str
+    body: dict[str, Any]
+    needed: set[str]  # the markers that must come back
+    allowed: frozenset[str] = frozenset()  # and those that may
+
+
+class HeldResponse(NamedTuple):
+    id: str
+    marker: str
+    request_id: str
 
 
 class Caller:
@@ -42,6 +64,7 @@ class Caller:
         self._account = Account(answer.json()["key"], answer.json()["id"], flag)
         self._books.accounts.append(self._account)
         self._prompt: tuple[str, str] | None = None
+        self._held: HeldResponse | None = None
         self._open_conversation(0)
         return True
 
@@ -53,10 +76,12 @@ class Caller:
     async def _call(self) -> None:
         self._books.sent += 1
         marker = f"mk{_FIRST_UNIQUE + self._books.sent}x"
-        (kind,) = self._chance.choices([*_KINDS], [*_KINDS.values()])
+        kinds = _LIMITED_KINDS if self._account.flag == "thrifty" else _KINDS
+        (kind,) = self._chance.choices([*kinds], [*kinds.values()])
         if kind == "library" and (self._prompt is None or self._chance.random() < 0.3):
             await self._save_prompt(marker)
             return
+        due_edition, earlier = self._books.due_edition, self._held
         path, body, needed, allowed = self._compose(kind, marker)
         body["stream"] = self._chance.random() < 0.4
         if self._account.flag not in STEADY and kind != "repeat" and self._chance.random() < 0.25:
@@ -65,61 +90,106 @@ class Caller:
         else:
             answer, has_left = await self._client.send(path, self._account.key, body), False
         heard = set(MARKER.findall(answer.body.decode()))
+        if kind == "published":
+            heard -= self._check_edition(heard - needed, due_edition)
         if heard - needed - allowed or (answer.succeeded and marker in needed - heard):
             self._books.crossed.append(f"{kind} {sorted(needed)} got {sorted(heard)}")
         if has_left:
             return
+        if earlier and "previous_response_id" in body and answer.status == 404:
+            self._books.not_continued.append(earlier.request_id)
+            return
         if not await self._accepted(answer):
             self._count_failure(kind, answer)
+            self._keep_receipt(answer, None)
             return
         if needed - heard:
             self._books.lost.append(f"{kind} {marker} went without {sorted(needed - heard)}")
         if kind == "memory":
             self._conversation.acknowledged.append(marker)
+        if kind == "responses" and "previous_response_id" not in body:
+            held = _HELD_RESPONSE.search(answer.body)
+            self._held = HeldResponse(held[1].decode(), marker, answer.request_id) if held else None
+        self._count_answer(path, answer)
+
+    def _check_edition(self, markers: set[str], due_edition: int) -> set[str]:
+        """Returns those of the markers that name an edition."""
+        editions = range(self._books.newest_edition + 1)
+        named = {edition for edition in editions if markers & markers_of(edition)}
+        if len(named) > 1 or any(edition < due_edition for edition in named):
+            self._books.stale.append(f"got the editions {sorted(named)} when {due_edition} was due")
+        self._books.editions.update(named)
+        return {marker for edition in named for marker in markers_of(edition)}
+
+    def _count_answer(self, path: str, answer: Answer) -> None:
         cache = answer.headers.get(b"x-gateway-cache", b"").decode()
-        is_hit = cache in ("exact", "semantic")
-        self._account.calls += not is_hit
-        self._books.endings[f"{cache} hit" if is_hit else "answered"] += 1
+        if cache in ("exact", "semantic"):
+            self._books.endings[f"{cache} hit"] += 1
+            self._keep_receipt(answer, 0)
+            return
+        provider = PROVIDERS[SIGNATURE.findall(answer.body)[0].decode()]
+        self._account.calls += 1
+        self._books.endings["answered"] += 1
+        self._books.routes[path, provider.protocol] += 1
+        self._keep_receipt(answer, provider.cost_of(INPUT_TOKENS, OUTPUT_TOKENS))
+
+    def _keep_receipt(self, answer: Answer, cost: int | None) -> None:
+        # During an outage a caller may not be identified, and the log keeps only some of those refusals.
+        if answer.status != 503 and b"store_unavailable" not in answer.body:
+            self._books.receipts[answer.request_id] = Receipt(self._account.id, answer.status, cost)
 
     def _count_failure(self, kind: str, answer: Answer) -> None:
         is_store_down = b"store_unavailable" in answer.body
-        if kind == "memory" and is_store_down:  # before the provider was asked, or when its answer was saved
+        # That may be before the provider was asked, or when its answer was saved.
+        if kind in ("memory", "responses") and is_store_down:
             self._account.unknown += 1
         elif b"Heard" in answer.body:
             self._account.calls += 1
             self._account.cut += 1
 
-    def _compose(self, kind: str, marker: str) -> tuple[str, dict[str, Any], set[str], set[str]]:
-        """The path, the body, the markers that must come back, and those that may."""
+    def _compose(self, kind: str, marker: str) -> Question:
         text = f"Tell me about {marker}"
         chat: dict[str, Any] = {"model": "m", "messages": [{"role": "user", "content": text}]}
+        model = self._chance.choice([*MODELS])
         match kind:
             case "messages":
-                return "/v1/messages", {**chat, "max_tokens": 50}, {marker}, set()
+                return Question(MESSAGES, {**chat, "model": model, "max_tokens": 50}, {marker})
+            case "responses":
+                body = {"model": model, "input": text, "max_output_tokens": 50}
+                held, self._held = self._held, None
+                if held is None:
+                    return Question(RESPONSES, body, {marker})
+                self._books.endings["response continued"] += 1
+                return Question(RESPONSES, {**body, "previous_response_id": held.id}, {held.marker, marker})
             case "memory":
                 if len(self._conversation.asked) == _TURNS:
                     self._open_conversation(int(self._conversation.id) + 1)
                 talk = self._conversation
                 talk.asked.append(marker)
-                return CHAT, {**chat, "conversation_id": talk.id}, {marker, *talk.acknowledged}, {*talk.asked}
+                body = {**chat, "model": model, "conversation_id": talk.id}
+                return Question(CHAT, body, {marker, *talk.acknowledged}, frozenset(talk.asked))
             case "repeat":
                 # The cache ignores `user` and the upstream repeats it, so another flag's answer shows.
                 flag = f"mk{FLAGS.index(self._account.flag) + 1}x"
                 topic = f"mk{100 + self._chance.randrange(_TOPICS)}x"
                 chat["messages"][0]["content"] = self._chance.choice(_WORDINGS).format(topic)
-                return CHAT, {**chat, "user": flag}, {flag, topic}, set()
+                return Question(CHAT, {**chat, "user": flag}, {flag, topic})
             case "template":
                 name = self._chance.choice(("plain", "jinja", "go"))
-                return CHAT, {"model": f"template/{name}", "properties": {"q": text}}, {marker}, set()
+                return Question(CHAT, {"model": f"template/{name}", "properties": {"q": text}}, {marker})
+            case "published":
+                return Question(CHAT, {"model": "template/published", "properties": {"q": text}}, {marker})
             case "blocks":
                 blocks = {"system": "Edition {{ $$EDITION }}", "user": "{{ $q }}"}
-                return CHAT, {"model": "m", "blocks": blocks, "lead": {"q": text}}, {marker}, set()
+                return Question(CHAT, {"model": "m", "blocks": blocks, "lead": {"q": text}}, {marker})
             case "shell":
-                return "/api/chat/prompts/soak.ask", {"variables": {"q": text}}, {marker}, set()
+                return Question("/api/chat/prompts/soak.ask", {"variables": {"q": text}}, {marker})
             case "library" if self._prompt:
                 name, saved = self._prompt
-                return CHAT, {"model": f"template/{name}", "properties": {"q": text}}, {saved, marker}, set()
-        return CHAT, chat, {marker}, set()
+                return Question(
+                    CHAT, {"model": f"template/{name}", "properties": {"q": text}}, {saved, marker}
+                )
+        return Question(CHAT, {**chat, "model": model, "max_tokens": 50}, {marker})
 
     async def _save_prompt(self, marker: str) -> None:
         text = f"After {marker}: {{q}}"
@@ -154,10 +224,12 @@ class Caller:
     async def _accepted(self, answer: Answer) -> bool:
         if answer.succeeded:
             return True
-        is_cut = answer.status == 200 and b'"error"' in answer.body
+        is_cut = answer.status == 200 and answer.has_error
         self._books.endings["error event" if is_cut else f"status {answer.status}"] += 1
         if not (answer.is_whole and (is_cut or answer.status in _REFUSALS)):
             self._books.unexpected.append(f"{answer.status} {answer.body[-200:]!r}")
+        if b"insufficient_quota" in answer.body:
+            self._books.endings[f"{self._account.flag} ran out"] += 1
         if answer.status in (429, 503):
             await asyncio.sleep(0.25)  # or quick refusals would use up the run
         return False

@@ -1,4 +1,4 @@
-"""A provider that repeats the markers it is sent, when it does not fail. It also takes the spans."""
+"""Providers that repeat the markers they are sent, when they do not fail. It also takes the spans."""
 
 import asyncio
 import json
@@ -10,12 +10,14 @@ from typing import Any, cast
 
 import httptools
 
+from .answers import VOICES, Words
+from .providers import PROVIDERS
+
 MARKER = re.compile(r"mk\d+x")
-TOKENS = 15
+SIGNATURE = re.compile(rb"Heard by (\w+)")
 
 _FATES = {"answer": 930, "500": 35, "429": 5, "400": 5, "reset": 10, "cut": 12, "stall": 1, "stall midway": 2}
-_USAGE = {"prompt_tokens": 10, "completion_tokens": TOKENS - 10, "total_tokens": TOKENS}
-_HEAD = {"id": "chatcmpl-soak", "created": 1, "model": "m"}
+_STREAM_HEAD = b"HTTP/1.1 200 OK\r\ncontent-type: %b\r\ntransfer-encoding: chunked\r\n\r\n"
 
 
 class Script:
@@ -23,11 +25,14 @@ class Script:
         self._chance = random.Random(seed)
         self.fates: Counter[str] = Counter()
         self.span_batches = 0
+        self.handshakes = 0
+        self.attempts = 0
         # Calls whose clients mean to leave: by marker, the fate and what to do on arrival.
         self.awaited: dict[str, tuple[str, Callable[[], object]]] = {}
         self.crosses = False
 
     def fate_of(self, markers: list[str]) -> str:
+        self.attempts += 1
         if markers and markers[-1] in self.awaited:
             fate, on_arrival = self.awaited[markers[-1]]
             on_arrival()
@@ -45,6 +50,7 @@ class Upstream(asyncio.Protocol):
 
     def connection_made(self, transport: Any) -> None:
         self._transport = cast(asyncio.Transport, transport)
+        self._script.handshakes += bool(transport.get_extra_info("ssl_object"))
 
     def data_received(self, data: bytes) -> None:
         self._parser.feed_data(data)
@@ -61,6 +67,9 @@ class Upstream(asyncio.Protocol):
             self._script.span_batches += 1
             self._transport.write(_whole(200, b""))
             return
+        if not body:  # the gateway asks what became of a response whose stream was cut
+            self._transport.write(_whole(404, b'{"error": {"message": "Not found."}}'))
+            return
         markers = list(dict.fromkeys(MARKER.findall(body.decode())))
         fate = self._script.fate_of(markers)
         if self._script.crosses:
@@ -70,7 +79,10 @@ class Upstream(asyncio.Protocol):
         elif fate == "reset":
             self._transport.abort()
         elif fate != "stall":
-            first, rest = (_streamed if json.loads(body).get("stream") else _plain)(markers)
+            provider = url.split(b"/")[1].decode()
+            words = Words(f"soak{self._script.attempts}", f"Heard by {provider}:", " ".join(["", *markers]))
+            is_stream = b"stream" in url or json.loads(body).get("stream")
+            first, rest = (_streamed if is_stream else _plain)(PROVIDERS[provider].protocol, words)
             self._transport.write(first + rest if fate == "answer" else first)
             if fate == "cut":
                 self._transport.close()
@@ -81,25 +93,16 @@ def _whole(status: int, body: bytes) -> bytes:
     return head % (status, len(body)) + body
 
 
-def _plain(markers: list[str]) -> tuple[bytes, bytes]:
-    message = {"role": "assistant", "content": " ".join(markers)}
-    choices = [{"index": 0, "message": message, "finish_reason": "stop"}]
-    answer = {**_HEAD, "object": "chat.completion", "choices": choices, "usage": _USAGE}
-    reply = _whole(200, json.dumps(answer).encode())
+def _plain(protocol: str, words: Words) -> tuple[bytes, bytes]:
+    reply = _whole(200, json.dumps(VOICES[protocol].plain(words)).encode())
     return reply[:-20], reply[-20:]
 
 
-def _streamed(markers: list[str]) -> tuple[bytes, bytes]:
-    def chunk(delta: dict[str, str], finish: str | None = None, **more: object) -> bytes:
-        choices = [{"index": 0, "delta": delta, "finish_reason": finish}]
-        return _event(json.dumps({**_HEAD, "object": "chat.completion.chunk", "choices": choices, **more}))
-
-    head = b"HTTP/1.1 200 OK\r\ncontent-type: text/event-stream\r\ntransfer-encoding: chunked\r\n\r\n"
-    rest = [chunk({"content": f" {marker}"}) for marker in markers]
-    rest += [chunk({}, "stop"), chunk({}, choices=[], usage=_USAGE), _event("[DONE]"), b"0\r\n\r\n"]
-    return head + chunk({"role": "assistant", "content": "Heard"}), b"".join(rest)
+def _streamed(protocol: str, words: Words) -> tuple[bytes, bytes]:
+    voice = VOICES[protocol]
+    events = voice.streamed(words)
+    return _STREAM_HEAD % voice.stream_type + _chunks(events.opening), _chunks([*events.closing, b""])
 
 
-def _event(data: str) -> bytes:
-    event = f"data: {data}\n\n".encode()
-    return b"%x\r\n%b\r\n" % (len(event), event)
+def _chunks(pieces: list[bytes]) -> bytes:
+    return b"".join(b"%x\r\n%b\r\n" % (len(piece), piece) for piece in pieces)
