@@ -1,13 +1,10 @@
 """Damaged streams, templates and configs give clear errors. FUZZ_SCALE multiplies the rounds."""
 
 import asyncio
-import copy
 import functools
 import importlib.metadata
 import json
 import logging
-import os
-import random
 import re
 from pathlib import Path
 
@@ -18,10 +15,8 @@ import yaml
 from gateway import ConfigError, create_app
 from gateway.protocols.responses.dialect import Responses
 from support import anthropic, sse
+from support.fuzz import ODD_VALUES, SCALE, assert_is_clear, client_of, mangled, mutated, rounds
 
-SCALE = int(os.environ.get("FUZZ_SCALE", "1"))
-ODD_VALUES = [None, True, False, 0, -1, 1.5, 10**30, 1e308, "", " ", "x", "*", "a/", "é😀", "\0", "{{", "("]
-ODD_VALUES += [[], {}, [None], [[]], [{}], ["x"], {"x": None}, {"type": []}, "x" * 300]
 HI = [{"role": "user", "content": "hi"}]
 
 
@@ -34,39 +29,6 @@ def _no_crash_is_logged(caplog, monkeypatch):
     assert not [record.exc_info for record in caplog.get_records("call") if record.exc_info]
 
 
-def rounds(count):
-    """Each round has its own seed, so a larger scale repeats the smaller one's cases."""
-    return map(random.Random, range(count * SCALE))
-
-
-def places_in(value):
-    for key in list(value) if isinstance(value, dict) else range(len(value)):
-        yield value, key
-        if isinstance(value[key], dict | list):
-            yield from places_in(value[key])
-
-
-def mutated(value, chance, odd=ODD_VALUES):
-    """A copy with a value or two removed, replaced or moved."""
-    value = copy.deepcopy(value)
-    for _ in range(chance.choice([1, 1, 2])):
-        if not (places := list(places_in(value))):
-            break
-        (holder, key), (other, other_key) = chance.choices(places, k=2)
-        if (draw := chance.random()) < 0.15:
-            del holder[key]
-        else:
-            holder[key] = copy.deepcopy(other[other_key] if draw < 0.3 else chance.choice(odd))
-    return value
-
-
-def mangled(text, chance, bits):
-    for _ in range(chance.randint(1, 2)):
-        at = chance.randrange(len(text) + 1)
-        text = text[:at] + chance.choice(bits) + text[at + chance.randrange(3) :]
-    return text
-
-
 def gateway_for(plugins, upstream, kind="openai"):
     """No socket is opened: `upstream` answers in this process."""
     provider = {"kind": kind, "base_url": "http://127.0.0.1:9/v1", "api_key": "k" * 40}
@@ -74,10 +36,6 @@ def gateway_for(plugins, upstream, kind="openai"):
         provider |= {"kind": "openai", "protocols": [kind]}
     config = {"providers": {"a": provider}, "plugins": plugins}
     return create_app(config, transport=httpx.MockTransport(upstream))
-
-
-def client_of(app):
-    return httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://localhost")
 
 
 def chat_chunks():
@@ -180,11 +138,6 @@ def call_with(syntax, text, values):
     body = {"model": "m", "messages": [{"role": "user", "content": text}]}
     template = {"name": "t", "syntax": syntax, "template": body}
     return {"templates": {"templates": [template], "partials": {"p": "part"}}}, call
-
-
-def assert_is_clear(error, case):
-    # The loader wraps whatever a plugin raises, so a crash arrives as a `ConfigError` too.
-    assert not re.search(r"cannot be loaded: (?!ModuleNotFound)", str(error)), case
 
 
 @pytest.mark.parametrize("syntax", TEXTS)
