@@ -12,6 +12,7 @@ from starlette.types import Receive, Scope, Send
 
 from ..basics import jsonio
 from ..basics.errors import GatewayError, quoted
+from ..basics.headers import header_dict
 from ..basics.paths import destination_at
 from ..config.settings import Settings
 from ..core.call import Call
@@ -24,7 +25,6 @@ from ..inbound.parsing import fill_model_call, parse_object
 from ..inbound.routes import validated
 from ..protocols.chat.dialect import CHAT
 from ..protocols.endpoints import ENDPOINTS
-from ..providers.headers import header_dict
 from .explain import Explanation
 from .trial import Trial, with_model, without_prompt_filters
 

@@ -9,6 +9,7 @@ from starlette.routing import BaseRoute, Match
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from ..basics.errors import GatewayError
+from ..basics.headers import header_dict
 from ..basics.paths import FOR_OPERATORS, Destination, destination_of
 from ..core.call import Call, new_request_id
 from ..core.catalog import Catalog
@@ -16,7 +17,7 @@ from ..core.chain import UP_TO_AUTH
 from ..core.payload import Payload
 from ..core.plugin import Next
 from ..protocols.registry import protocol_of_client
-from ..providers.headers import header_dict, without_parameters
+from ..providers.headers import without_parameters
 from .account_routes import account_route, without_tokens
 from .calls import ModelCalls
 from .client import Client

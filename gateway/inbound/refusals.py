@@ -12,11 +12,11 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ..basics import jsonio
 from ..basics.errors import GatewayError, quoted
+from ..basics.headers import header_dict
 from ..basics.paths import endpoint_of
 from ..books.logs import log_crash, log_refusal
 from ..core.call import new_request_id
 from ..protocols.registry import protocol_of_client
-from ..providers.headers import header_dict
 
 
 async def refuse(error: GatewayError, request_id: str, scope: Scope, receive: Receive, send: Send) -> None:

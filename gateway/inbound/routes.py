@@ -8,12 +8,12 @@ from starlette.routing import Route
 from starlette.types import Receive, Scope, Send
 
 from ..basics.errors import ConfigError, GatewayError
+from ..basics.headers import header_dict
 from ..basics.jsonio import Json
 from ..config.node import ConfigNode, S
 from ..core.call import Call
 from ..core.chain import UP_TO_AUTH, Chain
 from ..core.reply import Reply
-from ..providers.headers import header_dict
 from .body import read_body
 from .calls import ModelCalls
 from .client import Client, Envelope

@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable, Mapping
 from urllib.parse import unquote_plus
 
-from ..basics.headers import header_dict as header_dict
 from ..outbound.messages import FRAMING_HEADERS
 
 _NEVER_CROSS = frozenset(
