@@ -87,6 +87,7 @@ class Client:
         body: Mapping[str, Any] | None = None,
         *,
         method: str | None = None,
+        skips_cache: bool = False,
         leave_at: bytes | None = None,
         leave_after: float = _PATIENCE,
     ) -> Answer:
@@ -96,7 +97,8 @@ class Client:
         connection = self._connection
         connection.answer, connection.leave_at = Answer(), leave_at
         connection.ended.clear()
-        payload = request(path, body, {"authorization": f"Bearer {key}"})
+        headers = {"authorization": f"Bearer {key}"} | ({"cache-control": "no-store"} if skips_cache else {})
+        payload = request(path, body, headers)
         connection.transport.write(method.encode() + payload[payload.index(b" ") :] if method else payload)
         timer = asyncio.get_running_loop().call_later(leave_after, self.hang_up)
         await connection.ended.wait()

@@ -153,7 +153,7 @@ def _config(setup: Setup, store: str) -> dict[str, Any]:
             "decorate": {"prepend": [{"role": "system", "content": "Be brief."}]},
             "memory": {},
             # Small enough to fill during the warm-up, so that later growth is a leak.
-            "cache": {"semantic": True, "max_entries": 1000},
+            "cache": {"semantic": True, "max_entries": 300},
             "fallback": {"retry_delays": ["10ms"]},
             "shell": {"model": "m", "templates": {"soak.ask": {"userPrompt": "{{.variables.q}}"}}},
             "library": {"model": "m"},

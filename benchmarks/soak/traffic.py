@@ -27,6 +27,7 @@ _WORDINGS = ("How do I learn {} at home?", "How to learn {} at home?", "How can 
 _TOPICS = 40
 _FIRST_UNIQUE = 1000  # lower markers name flags, topics and editions
 _TURNS = 8
+_UNCACHED_SHARE = 0.75  # of the new questions
 _REFUSALS = (400, 429, 502, 503)
 _HELD_RESPONSE = re.compile(rb'"(resp_pw[^"]+)"')
 
@@ -88,7 +89,10 @@ class Caller:
             answer = await self._send_and_leave(path, body, marker)
             has_left = not answer.is_whole
         else:
-            answer, has_left = await self._client.send(path, self._account.key, body), False
+            # A miss in the semantic cache is costly, and would make a long run half as long again.
+            skips_cache = kind != "repeat" and self._chance.random() < _UNCACHED_SHARE
+            answer = await self._client.send(path, self._account.key, body, skips_cache=skips_cache)
+            has_left = False
         heard = set(MARKER.findall(answer.body.decode()))
         if kind == "published":
             heard -= self._check_edition(heard - needed, due_edition)
