@@ -18,6 +18,7 @@ from .cycle import Cycle, last_response
 from .pace import Lapse, Pace
 
 LARGEST_HEAD = 256 * 2**10  # it bounds trailers too
+_MOST_UNANSWERED = 8  # pipelined requests. Past this, the client is made to wait.
 _CHECKS_PER_TIMEOUT = 4
 _LONGEST_BETWEEN_CHECKS = 15.0
 
@@ -146,7 +147,7 @@ class _Connection(asyncio.Protocol):
         self._unanswered.append(cycle)
         if len(self._unanswered) == 1:
             self._start(cycle)
-        else:
+        elif len(self._unanswered) > _MOST_UNANSWERED:
             self.pause_reading()
 
     def on_body(self, piece: bytes) -> None:
@@ -190,10 +191,14 @@ class _Connection(asyncio.Protocol):
             self.transport.pause_reading()
 
     def resume_reading(self) -> None:
-        """Not while requests are queued, or a client could queue them without end."""
-        if self._is_paused and len(self._unanswered) <= 1 and not self.transport.is_closing():
+        """As soon as there is room, since only a read shows that the client has left."""
+        if self._is_paused and self._has_room() and not self.transport.is_closing():
             self._is_paused = False
             self.transport.resume_reading()
+
+    def _has_room(self) -> bool:
+        is_body_waiting = self._arriving is not None and self._arriving.is_full
+        return len(self._unanswered) <= _MOST_UNANSWERED and not is_body_waiting
 
     def response_ended(self, cycle: Cycle) -> None:
         self._unanswered.popleft()
@@ -224,7 +229,7 @@ class _Connection(asyncio.Protocol):
         match self._pace.lapse(
             self.client_timeout(),
             unsent=self.transport.get_write_buffer_size(),
-            is_paused=self._is_paused,
+            is_held_up=self._is_paused or len(self._unanswered) > 1,
             is_answering=bool(self._unanswered),
         ):
             case Lapse.NOT_READING:

@@ -44,6 +44,7 @@ class Cycle:
     has_begun_response = False
     is_answered = False
     expects_continue = False
+    is_full = False  # the app must take some of the body before more is read
     _has_whole_request = False
     _has_given_whole_request = False
     _is_disconnected = False
@@ -84,6 +85,7 @@ class Cycle:
         self._unread.append(data)
         self._unread_size += len(data)
         if self._unread_size > _MOST_UNREAD:
+            self.is_full = True
             self._link.pause_reading()
         self._wake()
 
@@ -106,6 +108,7 @@ class Cycle:
                 body = b"".join(self._unread)
                 self._unread = []
                 self._unread_size = 0
+                self.is_full = False
                 self._has_given_whole_request = self._has_whole_request
                 return {"type": "http.request", "body": body, "more_body": not self._has_whole_request}
             await self._wait_for_the_client()
@@ -172,6 +175,7 @@ class Cycle:
         if is_last:
             self.is_answered = True
             self._unread = []
+            self.is_full = False
             self._wake()
             self._link.response_ended(self)
 

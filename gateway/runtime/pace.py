@@ -26,7 +26,7 @@ class Pace:
         self._last_drained = now
         self._unsent = 0
 
-    def lapse(self, timeout: float, *, unsent: int, is_paused: bool, is_answering: bool) -> Lapse | None:
+    def lapse(self, timeout: float, *, unsent: int, is_held_up: bool, is_answering: bool) -> Lapse | None:
         now = time.monotonic()
         if not unsent or unsent != self._unsent:
             self._last_drained = now
@@ -36,7 +36,7 @@ class Pace:
         if self.request_began is None:
             is_idle = not is_answering and now - self.last_answered > IDLE_SECONDS
             return Lapse.IDLE if is_idle else None
-        if is_paused:  # the wait is ours
+        if is_held_up:  # the wait is ours
             self.request_began = self.last_read = now
             return None
         allowed = timeout + (self.received / SLOWEST_UPLOAD if self.has_head else 0)

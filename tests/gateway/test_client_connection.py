@@ -10,6 +10,7 @@ import httpx
 import pytest
 
 from gateway.runtime.cycle import _header_lines
+from support import wait_until
 
 BODY = json.dumps({"model": "m", "messages": [{"role": "user", "content": "hi"}]}).encode()
 
@@ -66,6 +67,31 @@ def test_pipelined_requests_are_answered_in_order_however_they_are_cut(connect, 
             requests = requests[size:]
         said = [json.loads(body)["choices"][0]["message"]["content"] for *_, body in answers(connection, 12)]
     assert said == [f"say-{number}" for number in range(12)]
+
+
+def test_a_call_stops_when_its_client_leaves_with_another_request_queued(connect, provider):
+    provider.script = lambda turn: turn.hang()
+    with connect() as connection:
+        connection.sendall(post() * 2)
+        wait_until(lambda: provider.turns)
+    assert provider.last.client_left.wait(10)
+
+
+@pytest.mark.parametrize(("size", "count"), [(10_000, 6000), (60_000_000, 1)])
+def test_what_is_queued_behind_a_call_is_not_read_without_end(connect, provider, size, count):
+    provider.script = lambda turn: turn.hang()
+    with connect() as connection, pytest.raises(TimeoutError):
+        connection.settimeout(1)
+        connection.sendall(post() + post(body=b" " * size) * count)
+    provider.script = lambda turn: turn.say()
+    provider.last.die()  # so that the gateway need not wait for this call to stop
+
+
+def test_large_pipelined_requests_are_all_read_in_their_turn(connect):
+    padded = BODY + b" " * 700_000
+    with connect() as connection:
+        connection.sendall((post(body=padded) + post(b"origin: http://elsewhere", body=padded)) * 3)
+        assert [status for status, *_ in answers(connection, 6)] == [200, 403] * 3
 
 
 def test_an_offer_of_http2_is_declined_and_the_body_is_kept(connect, provider):
