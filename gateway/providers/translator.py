@@ -19,6 +19,7 @@ from .profiles import Profiles, Subject
 from .translation import Translation
 
 _MOST_TARGETS = 1024  # under a `*` route, callers choose the names
+_LONGEST_VERSION = 64  # callers choose this too, and plans and lessons keep it. Rules read only its date.
 
 
 class Translator:
@@ -47,6 +48,8 @@ class Translator:
         internals = call.internals
         is_clients_protocol = internals.protocol is protocol
         api_version = self._kind.api_version(call.headers if is_clients_protocol else {})
+        if api_version:
+            api_version = api_version[:_LONGEST_VERSION]
         plan = self._plan_for(target.provider, target.model, protocol.name, api_version)
         fit = Fit(self._notebook.applied_to(plan.configured, plan.subject), self._config.adapt != "never")
         # What a caller wrote in the target's own protocol for its first choice of model is not changed.
