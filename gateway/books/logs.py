@@ -22,7 +22,7 @@ logger = logging.getLogger("promptway")
 _PROXY_KEY = re.compile(r"[0-9a-f]{32}")
 _PLAIN = re.compile(r"[\w./:@%+*-]*", re.ASCII)
 _LONGEST_PATH = 100
-_LARGEST_WRITE = 4096  # a pipe keeps this much in one piece, so that workers' lines do not mix
+_LARGEST_WRITE = 4096  # bytes that a pipe keeps in one piece, so that workers' lines do not mix
 
 
 class _Output:
@@ -42,12 +42,13 @@ class _CallLines:
         self._lock = threading.RLock()  # any thread may log, and so flush, and so may a signal's handler
 
     def add(self, line: str) -> None:
+        line += "\n"
         with self._lock:
             if not self._waiting:
                 asyncio.get_running_loop().call_soon(self.flush)
-            elif len(self._waiting) + len(line) >= _LARGEST_WRITE:
+            elif len((self._waiting + line).encode(errors="backslashreplace")) > _LARGEST_WRITE:
                 self.flush()
-            self._waiting += f"{line}\n"
+            self._waiting += line
 
     def flush(self) -> None:
         with self._lock:
