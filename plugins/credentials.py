@@ -8,10 +8,8 @@ _HEADERS = ("x-ai-proxy-key", "x-api-key", "authorization", "api-key", "x-goog-a
 def credentials_in(headers: Mapping[str, str]) -> list[str]:
     """Each one that is not empty, without a leading `Bearer`."""
     found = []
-    for name in _HEADERS:
-        if name not in headers:
-            continue
-        value = headers[name].strip()
+    for sent in filter(None, map(headers.get, _HEADERS)):
+        value = sent.strip()
         scheme, _, rest = value.partition(" ")
         if scheme.lower() == "bearer":
             value = rest.strip()

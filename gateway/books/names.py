@@ -24,13 +24,15 @@ class DailyNames:
 
     def __init__(self, most: int) -> None:
         self._most = most
-        self._day = 0
+        self._day = 0.0
         self._names: set[Hashable] = set()
 
     def admit(self, name: Hashable) -> bool:
-        today = int(time.time() // 86_400)
+        today = time.time() // 86_400
         if today != self._day:
             self._day, self._names = today, set()
-        if len(self._names) < self._most:
+        if name in self._names:
+            return True
+        if has_room := len(self._names) < self._most:
             self._names.add(name)
-        return name in self._names
+        return has_room

@@ -16,6 +16,7 @@ from .config import FallbackConfig
 from .failures import Action, Failure
 from .health import Health
 from .requester import Requester
+from .time_share import ShareUsedUp, TimeShare
 
 _MOST_KEY_CHANGES = 20  # for one target in one call
 
@@ -78,9 +79,10 @@ class _Search:
     async def _first_answer(self) -> Reply | None:
         broken = []
         for target in self._targets:
-            if self._health.rest_left(target):
+            is_troubled = self._health.is_troubled(target)
+            if is_troubled and self._health.rest_left(target):
                 self._resting.append(target)
-            elif not self._health.admit(target, self._requester, self._config.breaker):
+            elif is_troubled and not self._health.admit(target, self._requester, self._config.breaker):
                 broken.append(target)
             elif reply := await self._try(target):
                 return reply
@@ -138,12 +140,11 @@ class _Search:
         allowed = left / 2 if self._has_untried_beside(target) else left
         call.target, made = target, len(call.attempts)
         try:
-            async with asyncio.timeout(allowed) as limit:
-                return await (await self._proceed(call)).first_content()
-        except TimeoutError:
-            if not limit.expired():
-                raise
-        attempt = call.attempts[-1] if len(call.attempts) > made else Attempt(target)
+            with TimeShare(allowed):
+                reply = await self._proceed(call)
+                return await reply.first_content()
+        except ShareUsedUp:
+            attempt = call.attempts[-1] if len(call.attempts) > made else Attempt(target)
         attempt.fault, attempt.status = "timeout", 504
         attempt.verdict = Verdict.UNAVAILABLE
         late = GatewayError(504, f"No answer within its share of the `deadline`, {allowed:.3g}s.")

@@ -60,6 +60,10 @@ class Health:
                 )
         return found
 
+    def is_troubled(self, target: Target) -> bool:
+        # Mostly none is, and then the target need not be hashed.
+        return target in self._troubled if self._troubled else False
+
     def admit(self, target: Target, requester: Requester, breaker: BreakerConfig) -> bool:
         """False while the circuit is open for this call, unless it is to be a probe."""
         state = self._troubled.get(target)
@@ -77,7 +81,7 @@ class Health:
         return target in self._troubled and self._troubled[target].rate_limited
 
     def answered(self, target: Target) -> None:
-        if state := self._troubled.get(target):
+        if self._troubled and (state := self._troubled.get(target)):
             state.circuit = Circuit()
             if not self.rest_left(target):
                 del self._troubled[target]

@@ -36,10 +36,7 @@ Entry = Reservation | Settlement
 Enter = Callable[[list[Entry]], Awaitable[Sequence[Any]]]
 
 
-@dataclass(slots=True)
-class _Batch:
-    entries: list[Entry]
-    answers: list[asyncio.Future[Any]]
+_Batch = dict[asyncio.Future[Any], Entry]  # by where its answer goes
 
 
 def moment_of(entries: list[Entry]) -> Moment:
@@ -58,34 +55,33 @@ class Batches:
     def add(self, entry: Entry, group: str = "") -> asyncio.Future[Any]:
         """The answer comes once the entry is stored. Only entries of one `group` share a batch."""
         batch = self._open.get(group)
-        if batch is None or len(batch.entries) >= MOST_ENTRIES:
-            batch = self._open[group] = _Batch([], [])
+        if batch is None or len(batch) >= MOST_ENTRIES:
+            batch = self._open[group] = {}
             # In a task of its own, so that a caller who is cancelled takes no other with it.
             task = asyncio.create_task(self._send(batch, group))
             self._tasks.add(task)
         answer: asyncio.Future[Any] = asyncio.Future()
-        batch.entries.append(entry)
-        batch.answers.append(answer)
+        batch[answer] = entry
         return answer
 
     async def _send(self, batch: _Batch, group: str) -> None:
         if self._open.get(group) is batch:
             del self._open[group]
         try:
-            results = await self._results_of(batch.entries)
+            results = await self._results_of(list(batch.values()))
         except asyncio.CancelledError:
-            for answer in batch.answers:
+            for answer in batch:
                 answer.cancel()
             raise
         finally:
             self._tasks.discard(asyncio.current_task())  # a callback would cost a turn of the loop
-        for entry, answer, result in zip(batch.entries, batch.answers, results, strict=True):
+        for answer, result in zip(batch, results, strict=True):
             if isinstance(result, Exception):
                 if not answer.cancelled():
                     answer.set_exception(result)
             elif not answer.cancelled():
                 answer.set_result(result)
-            elif isinstance(entry, Reservation):
+            elif isinstance(entry := batch[answer], Reservation):
                 # Its caller has left. Only now is it sure that a release cannot overtake the hold.
                 self.add(Settlement(entry.hold, entry.at, Spent()), group).cancel()
 

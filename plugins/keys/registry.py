@@ -133,12 +133,13 @@ class Registry:
 
     async def verify(self, key: str, flag: str, *, fail_open: bool) -> KeyRecord:
         digest, now = digest_of(key), time.time()
-        record = self._recall(digest, now) or await self._look_up(key, flag, fail_open)
+        recalled = self._recall(digest, now)
+        record = recalled or await self._look_up(key, flag, fail_open)
         if record is None:
             raise unauthorized("This proxy key is not known.")
         if (status := record.status(now)) != "active":
             raise unauthorized(f"This proxy key is {status}.")
-        if not record.accepts(digest, now):
+        if not (recalled or record.accepts(digest, now)):
             raise unauthorized("This proxy key was rotated. Use the one that replaced it.")
         return record
 

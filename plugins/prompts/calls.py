@@ -2,6 +2,7 @@
 
 import enum
 import functools
+from collections.abc import Awaitable
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import quote
@@ -32,12 +33,13 @@ from .headers import NAME_HEADER, FlagDefault, TemplateHeaders
 from .merging import STREAMING, framing_of, merge, messages_in
 from .misspelt import MisspeltProperties, suspects_among
 from .saved import SavedPrompt
-from .sizes import is_small
+from .sizes import Rendered, is_small
 
 SERVED_BY = "template calls"  # in `context.shared`: the plugin whose filter serves them
 CHOSEN_PROMPT = "prompt"  # in `call.state`, from a route that has found the prompt itself
 TEMPLATE_MESSAGES = "template messages"  # in `call.state`: how many of the first are the template's
 _FOR_THE_GATEWAY = ("template", "properties", "conversation_id", "conversationId")
+_FOR_THE_GATEWAY_WITH_MODEL = (*_FOR_THE_GATEWAY, "model")
 # With `required`, these may still be sent: they choose a template or a conversation, and go no further.
 _HARMLESS = frozenset({*_FOR_THE_GATEWAY, "model", "user"})
 
@@ -152,7 +154,7 @@ class TemplateCalls:
         if messages is not None and not isinstance(messages, list):
             raise _bad_request("`messages` must be a list.", "messages")
         if not self._required:
-            dropped = (*_FOR_THE_GATEWAY, "model") if is_as_model else _FOR_THE_GATEWAY
+            dropped = _FOR_THE_GATEWAY_WITH_MODEL if is_as_model else _FOR_THE_GATEWAY
             return {key: value for key, value in body.items() if key not in dropped}
         for key, value in body.items():
             if key in _HARMLESS or key in STREAMING or value in (None, [], ""):
@@ -171,14 +173,16 @@ class TemplateCalls:
         call.reply_headers["x-gateway-template"] = _header_naming(prompt.id, prompt.version)
         suspects = suspects_among(properties, prompt)
         try:
-            rendered = await prompt.render(suspects.properties if suspects else properties)
+            result = await _render(prompt, suspects.properties if suspects else properties)
         except GatewayError as error:
             if choice.is_outside_body and USER_MESSAGE not in properties:
                 raise with_user_message_explained(error) from None
             raise
         if suspects:
             self._misspelt.report(call, prompt, suspects)
-        call.is_large = call.is_large or not is_small(rendered)
+        rendered = result.fields
+        if not (result.is_surely_small or call.is_large):
+            call.is_large = not is_small(rendered)
         if choice.is_outside_body or is_as_model or call.endpoint == "responses":
             rendered.pop("stream", None)  # an SDK that did not ask for a stream cannot read one
 
@@ -198,6 +202,16 @@ def stand_in_for_templates(context: Context) -> list[Filter]:
     if context.shared.setdefault(SERVED_BY, context.name) != context.name:
         return []
     return [Filter(context.name, Stage.PROMPTS, TemplateCalls(context).handle)]
+
+
+def _render(prompt: Prompt, properties: dict[str, Any]) -> Awaitable[Rendered]:
+    # Templates add this to `Prompt`.
+    with_size = getattr(prompt, "render_with_size", None)
+    return with_size(properties) if with_size else _render_without_size(prompt, properties)
+
+
+async def _render_without_size(prompt: Prompt, properties: dict[str, Any]) -> Rendered:
+    return Rendered(await prompt.render(properties))
 
 
 async def _properties_for(

@@ -32,12 +32,19 @@ class FlagDefault:
 class TemplateHeaders:
     """Each header is read only when it is needed, so one that has no bearing on a call cannot fail it."""
 
+    # Most calls leave these as they are.
+    _name = ""
+    _properties = ""
+    flag_default: FlagDefault | None = None
+
     def __init__(self, call: Call) -> None:
+        headers, state = call.headers, call.state
+        says_anything = NAME_HEADER in headers or PROPERTIES_HEADER in headers or FLAG_DEFAULT in state
         # A client's default headers go with its embeddings and its other calls too.
-        applies = call.endpoint in _ENDPOINTS and BRINGS_ITS_PROMPT not in call.state
-        self._name = call.headers.get(NAME_HEADER, "").strip(" \t") if applies else ""
-        self._properties = call.headers.get(PROPERTIES_HEADER, "").strip(" \t") if applies else ""
-        self.flag_default: FlagDefault | None = call.state.get(FLAG_DEFAULT) if applies else None
+        if says_anything and call.endpoint in _ENDPOINTS and BRINGS_ITS_PROMPT not in state:
+            self._name = headers.get(NAME_HEADER, "").strip(" \t")
+            self._properties = headers.get(PROPERTIES_HEADER, "").strip(" \t")
+            self.flag_default = state.get(FLAG_DEFAULT)
 
     @property
     def asks_for_a_template(self) -> bool:

@@ -6,6 +6,7 @@ interpreter only between calls into C, so whatever is one such call needs a limi
 
 import asyncio
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 from gateway import GatewayError, dump_json
@@ -42,6 +43,14 @@ class Size(NamedTuple):
     @property
     def is_small(self) -> bool:
         return self.values <= SMALL_VALUES and self.characters <= SMALL_CHARACTERS
+
+
+@dataclass(slots=True)
+class Rendered:
+    """A prompt's fields, from a render that may know enough of their size to spare measuring them."""
+
+    fields: dict[str, Any]
+    is_surely_small: bool = False
 
 
 def measure(value: Any, most_values: int, on_other: Callable[[Any], object] | None = None) -> Size:

@@ -21,10 +21,13 @@ class _Slot(NamedTuple):
 class Placeholders:
     def __init__(self, pieces: list[str | _Slot]) -> None:
         self._pieces = pieces
-        self.lone_name = pieces[0].name if len(pieces) == 1 and isinstance(pieces[0], _Slot) else None
+        self._lone_slot = pieces[0] if len(pieces) == 1 and isinstance(pieces[0], _Slot) else None
+        self.lone_name = self._lone_slot.name if self._lone_slot else None
         self.names = [piece.name for piece in pieces if isinstance(piece, _Slot) and piece.needed]
 
     def fill(self, rendering: Rendering) -> str:
+        if self._lone_slot is not None:
+            return _value(self._lone_slot, rendering)
         return "".join(
             [piece if isinstance(piece, str) else _value(piece, rendering) for piece in self._pieces]
         )

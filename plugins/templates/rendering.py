@@ -9,7 +9,16 @@ from typing import Any, NamedTuple, Protocol
 from gateway import ConfigNode, GatewayError, quoted
 
 from ..prompts.passes import MAX_CHARACTERS, NeedsAThread, Pass, Surroundings, render_in_passes
-from ..prompts.sizes import QUICKLY_BUILT, TooLarge, check_prompt
+from ..prompts.sizes import (
+    QUICKLY_BUILT,
+    SMALL_CHARACTERS,
+    SMALL_VALUES,
+    Rendered,
+    Size,
+    TooLarge,
+    check_prompt,
+    measure,
+)
 from ..prompts.text import as_text
 from .entry import TemplateEntry
 
@@ -95,6 +104,7 @@ Fields = dict[str, Part]
 class Body(NamedTuple):
     fields: Fields
     names: list[str]  # of all its texts
+    size: Size  # as written
 
 
 _UNSET = object()
@@ -131,6 +141,13 @@ class Template:
         self.block_fields = block_fields  # as written, the inherited ones too
         if "blocks" in block_fields:
             self.fields = {key: part for key, part in self.fields.items() if key not in block_fields}
+        inherited = parent.written_size if parent else Size(0, 0)
+        self.written_size: Size = Size(
+            inherited.values + body.size.values, inherited.characters + body.size.characters
+        )
+        # How many characters a render may insert and stay small. Only a plain one counts them exactly.
+        is_countable = self.is_plain and "blocks" not in block_fields and self.written_size.is_small
+        self._room = SMALL_CHARACTERS - self.written_size.characters if is_countable else -1
 
     @property
     def property_names(self) -> list[str]:
@@ -140,7 +157,10 @@ class Template:
         return list(dict.fromkeys([*self.parameters, *undeclared]))
 
     async def render(self, properties: dict[str, Any]) -> dict[str, Any]:
-        def one_pass(current: Pass) -> dict[str, Any]:
+        return (await self.render_with_size(properties)).fields
+
+    async def render_with_size(self, properties: dict[str, Any]) -> Rendered:
+        def one_pass(current: Pass) -> Rendered:
             return self._fill(Rendering(dict(properties), self, current))
 
         if not self.is_plain:
@@ -151,7 +171,7 @@ class Template:
             pass  # only large values need what surrounds a pass
         return await render_in_passes(self.id, _FOR_PLAIN_TEMPLATES, one_pass)
 
-    def _fill(self, rendering: Rendering) -> dict[str, Any]:
+    def _fill(self, rendering: Rendering) -> Rendered:
         self._apply_declarations(rendering)
         body = _fill_object(self.fields, rendering)
         if rendering.missing and self.strict:
@@ -161,7 +181,7 @@ class Template:
         check_prompt(body, rendering.characters + rendering.current_pass.characters, rendering.values)
         if "blocks" in self.block_fields:
             body |= deepcopy(self.block_fields) | {"lead": rendering.values}
-        return body
+        return Rendered(body, rendering.characters <= self._room)
 
     def is_optional(self, name: str) -> bool:
         return name in self.parameters and self.parameters[name].is_optional
@@ -192,7 +212,7 @@ def compile_body(fields: dict[str, Any], node: ConfigNode, syntax: Syntax) -> Bo
             names.extend(text.names)
         return text
 
-    return Body(_compile_fields(fields, node, compile_and_note_names), names)
+    return Body(_compile_fields(fields, node, compile_and_note_names), names, measure(fields, SMALL_VALUES))
 
 
 def _compile_fields(fields: dict[str, Any], node: ConfigNode, syntax: Syntax) -> Fields:
@@ -227,7 +247,11 @@ def _lone_placeholder(text: Text, name: str) -> Part:
 
 
 def _fill_object(fields: Fields, rendering: Rendering) -> dict[str, Any]:
-    return {key: filled for key, part in fields.items() if (filled := part(rendering)) is not _UNSET}
+    filled = {}
+    for key, part in fields.items():
+        if (value := part(rendering)) is not _UNSET:
+            filled[key] = value
+    return filled
 
 
 def _extend(parent: Fields, child: Fields) -> Fields:

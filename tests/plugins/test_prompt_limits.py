@@ -274,3 +274,26 @@ def test_mcp_messages_and_filled_library_prompts_are_bounded(owner):
     assert "too large" in mcp(owner, "prompts/get", name=id, arguments={"x": "a" * 200_000}).text
     run = owner.send("POST", "/run", promptId=id, promptType="personal", mergeVars={"x": CONTROLS})
     assert "33,554,432 bytes" in complaint(run, 413)
+
+
+def test_a_template_is_large_by_its_own_text_its_parents_and_its_values_together(start, tmp_path):
+    (tmp_path / "seeing.py").write_text(SEEING)
+    long = {"model": "m", "messages": [user("a" * 60_000 + "{{x}}")]}
+    templates = [
+        {"name": "repeats", "template": {"model": "m", "messages": [user("{{x}}" * 200)]}},
+        {"name": "long", "template": long},
+        {"name": "child", "extends": "long", "template": long},
+        {"name": "many", "template": {"model": "m", "messages": [user("{{x}}")] * 700}},
+        {"name": "loop", "syntax": "jinja", "template": "{% for n in range(200) %}{{ x }}{% endfor %}"},
+    ]
+    gateway = start(plugins={"templates": {"templates": templates, "default_model": "m"}, "seeing.py": {}})
+
+    def is_large(name, length):
+        reply = gateway.post({"model": f"template/{name}", "properties": {"x": "a" * length}})
+        return reply.raise_for_status().headers["x-large"] == "True"
+
+    assert [is_large("repeats", length) for length in (1, 499, 501)] == [False, False, True]
+    assert [is_large("long", length) for length in (1, 41_000)] == [False, True]
+    assert [is_large("loop", length) for length in (1, 501)] == [False, True]
+    assert is_large("child", 1)
+    assert is_large("many", 1)
