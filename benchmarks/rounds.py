@@ -46,7 +46,7 @@ Samples = dict[tuple[str, str], list[Sample]]  # by case and gateway, one for ea
 def run_rounds(entries: Sequence[Entry], rounds: int, seconds: float) -> Samples:
     for entry in entries:
         _check_answer(entry)
-        _measure(entry, 1)  # to warm it up
+        _measure(entry, seconds)  # to warm it up
     samples: Samples = defaultdict(list)
     for number in range(rounds):
         for entry in reversed(entries) if number % 2 else entries:

@@ -15,7 +15,7 @@ from gateway.testing import FakeProvider, serve
 from support.gateway import PROMPTWAY, run_command, write_yaml
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 STARTER = {"plugins": {"templates": {}}}
 
 
