@@ -206,7 +206,8 @@ def test_spans_hold_no_text_and_no_secret(traced, collector, provider):
 
 
 def test_odd_values_cost_no_span(traced, collector, provider):
-    odd = '{"id": "\\ud800", "choices": [1], "usage": {"prompt_tokens": 1e30, "completion_tokens": "3"}}'
+    odd = '{"id": "\\ud800", "choices": [1, {"message": {"content": "hi"}}], "usage": %s}'
+    odd %= '{"prompt_tokens": 1e30, "completion_tokens": "3"}'
     provider.script = lambda turn: turn.send(odd.encode())
     assert traced().ask(seed=2**63, n=True).is_success
     [attempt] = collector.attempts()
