@@ -6,6 +6,9 @@ import pytest
 
 from gateway import create_app
 from gateway.books.bookkeeper import Bookkeeper
+from gateway.config.profiles import Rules
+from gateway.protocols.fit import Fit, Profile
+from gateway.providers.fitting.conversation import fit_conversation
 from support import wait_until
 
 
@@ -45,3 +48,12 @@ def test_stopping_in_the_middle_of_a_reload_leaves_no_connection(store, monkeypa
     app = create_app({"store": store.url, "admin_key": "root"})
     asyncio.run(stop_while_reloading())
     wait_until(lambda: connections() <= before, 5)
+
+
+def test_choosing_the_steps_for_some_rules_does_not_keep_them():
+    rules = Rules()
+    fit_conversation({"messages": []}, Fit(Profile(rules=rules), True))
+    kept = weakref.ref(rules)
+    del rules
+    gc.collect()
+    assert kept() is None

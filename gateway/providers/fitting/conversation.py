@@ -1,5 +1,7 @@
 """Fitting a chat's messages, tools and schemas."""
 
+import weakref
+
 from ...basics.jsonio import Json
 from ...config.profiles import Rules
 from ...protocols.fit import Fit
@@ -22,20 +24,19 @@ from .tool_definitions import fit_tool_definitions
 from .tool_names import fit_tool_names
 from .tool_results import fit_tool_results
 
-_MOST_RULES = 1024
-
 
 class _Steps:
     """Some steps in order, of which a chat goes through those that its target's rules call for."""
 
     def __init__(self, *steps: Step) -> None:
         self._steps = steps
-        # By the id of the rules, which have no hash. Holding them keeps that id from being used again.
-        self._needed: dict[int, tuple[Rules, list[Change]]] = {}
+        self._needed: dict[int, list[Change]] = {}  # by the id of the rules, which have no hash
 
     def apply(self, chat: Json, fit: Fit) -> Json:
         rules = fit.profile.rules
-        _, changes = self._needed.get(id(rules)) or self._select_for(rules)
+        changes = self._needed.get(id(rules))
+        if changes is None:
+            changes = self._select_for(rules)
         for change in changes:
             try:
                 chat = change(chat, fit)
@@ -43,12 +44,12 @@ class _Steps:
                 continue
         return chat
 
-    def _select_for(self, rules: Rules) -> tuple[Rules, list[Change]]:
-        if len(self._needed) >= _MOST_RULES:
-            self._needed.clear()
+    def _select_for(self, rules: Rules) -> list[Change]:
         changes = [step.change for step in self._steps if step.is_needed(rules)]
-        selection = self._needed[id(rules)] = (rules, changes)
-        return selection
+        self._needed[id(rules)] = changes
+        # Each reload makes new rules. The entry goes with the old ones, before their id can be used again.
+        weakref.finalize(rules, self._needed.pop, id(rules), None)
+        return changes
 
 
 # A step that adds, drops or recasts messages comes before those that judge their order.
