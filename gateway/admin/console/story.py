@@ -63,7 +63,7 @@ _REFUSALS = {
     "invalid_field": "A field of the request has a value that is not allowed.",
     "gateway_overloaded": "The gateway was serving as many calls as `max_in_flight` allows.",
     "gateway_stopping": "The gateway was shutting down.",
-    "all_targets_failed": "Every target was resting after earlier failures.",
+    "all_targets_failed": "Every target was paused after earlier failures.",
 }
 _REFUSALS_BY_STATUS = {
     400: "The request is not valid.",
