@@ -56,5 +56,6 @@ class Record:
     adapted: str | None  # the fields that were changed to fit that target, as in the header
     code: str | None = None  # of the gateway's own refusal
     saved: Tokens | None = None  # for a cache hit, what its answer once took
+    is_own: bool = False  # no client made it, but a plugin or the gateway
     made_for: str | None = None  # for a plugin's own call, the id of the call that needed it
     reduces_savings: bool = False  # its charge is the price of cache hits

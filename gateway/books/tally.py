@@ -28,6 +28,7 @@ class Tally:
     unpriced_calls: int = 0
     estimated_calls: int = 0
     microseconds: int = 0
+    own_calls: int = 0  # a part of `calls`
 
     @property
     def timed_calls(self) -> int:
@@ -39,6 +40,8 @@ class Tally:
         self.microseconds += int(record.timing.total * 10**6)
         if record.ending == "failed":
             self.errors += 1
+        if record.is_own:
+            self.own_calls += 1
         if record.saved is not None:
             self.cache_hits += 1
             self.saved_tokens += record.saved.total

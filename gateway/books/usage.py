@@ -156,6 +156,7 @@ def _as_report(groups: dict[tuple[str, ...], list[int]], by: Sequence[str]) -> J
 def _named(counts: list[int]) -> Json:
     pairs = zip(COUNTERS, counts, strict=False)
     named: Json = {name: count / BILLION if name.endswith("cost") else count for name, count in pairs}
+    named["own_calls"] = counts[_COLUMN["own_calls"]]
     timed_calls = counts[_COLUMN["timed_calls"]]
     named["mean_ms"] = round(counts[_COLUMN["microseconds"]] / timed_calls / 1000, 1) if timed_calls else None
     return named

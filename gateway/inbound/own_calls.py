@@ -53,6 +53,7 @@ class OwnCalls:
         status = reply.status if reply else CLIENT_LEFT
         ending: Ending = "complete" if status < 400 else "failed"
         record = record_of(call, Outcome(ending, status, None, charge), reply, None, began_at)
+        record.is_own = True
         record.made_for = payer.request_id if payer else None
         record.reduces_savings = payer is not None and payer.reduces_savings
         self._books.report(record)

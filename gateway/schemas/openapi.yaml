@@ -192,7 +192,7 @@ paths:
   /admin/circuits:
     get:
       tags: [fallback]
-      summary: Targets that are failing or resting
+      summary: Targets that are failing or paused
       security: [{admin: []}]
       responses:
         '200':
@@ -887,6 +887,7 @@ components:
         saved_tokens: {type: integer}
         unpriced_calls: {type: integer}
         estimated_calls: {type: integer}
+        own_calls: {type: integer}
         key: {type: string}
         user: {type: string}
         template: {type: string}

@@ -16,7 +16,7 @@ COUNTERS = (
     *("calls", "errors", "cache_hits", "input_tokens", "output_tokens", "cached_tokens", "cost"),
     *("saved_tokens", "saved_cost", "unpriced_calls", "estimated_calls"),
 )
-STORED_COUNTERS = (*COUNTERS, "timed_calls", "microseconds")
+STORED_COUNTERS = (*COUNTERS, "timed_calls", "microseconds", "own_calls")
 KEPT_DAYS = 400
 
 _ROWS_PER_READ = 500
@@ -75,7 +75,11 @@ _MIGRATIONS = [
         hour INTEGER, flag TEXT, model TEXT, key TEXT, user TEXT, template TEXT, {_FIRST_COUNTERS},
         PRIMARY KEY (hour, flag, model, key, user, template)
     ) WITHOUT ROWID;
+    """,
     """
+    ALTER TABLE usage_totals ADD COLUMN own_calls INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE usage_details ADD COLUMN own_calls INTEGER NOT NULL DEFAULT 0;
+    """,
 ]
 _UPSERT = "INSERT INTO {table} VALUES ({values}) ON CONFLICT DO UPDATE SET " + ", ".join(
     f"{name} = {name} + excluded.{name}" for name in STORED_COUNTERS

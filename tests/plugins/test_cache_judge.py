@@ -65,6 +65,18 @@ def test_a_yes_is_a_hit_that_is_remembered_and_costs_its_tokens(serve, provider,
     assert "Judge said yes" in gateway.admin("GET", "console/cache").text
 
 
+@pytest.mark.parametrize("store", ["sqlite", "redis"], indirect=True)
+def test_the_judges_calls_do_not_lower_the_hit_rate(serve, store):
+    gateway = serve({"store": store.url})
+    assert second_verdict(gateway) == "semantic"
+    total = gateway.admin("GET", "usage").json()["total"]
+    assert (total["calls"], total["own_calls"], total["cache_hits"]) == (3, 1, 1)
+    for page in ("/admin", "/admin/console/cache"):
+        text = gateway.http.get(page, headers=bearer("root")).text
+        assert "50.0%" in text
+        assert "33.3%" not in text
+
+
 def test_a_small_loss_is_not_shown_as_minus_zero():
     row = dict.fromkeys([*usage.COUNTERS, "mean_ms"], 0) | {"saved_cost": -0.00001}
     assert "-<0.0001" in usage_table({"data": [row], "total": row, "currency": "USD"}, [], {})[-1]

@@ -47,8 +47,8 @@ def cost_of_call(call: Json, currency: str) -> str:
 
 
 def hit_rate(usage: Json) -> str:
-    """The share of all calls that the cache answered. Every page computes it here."""
-    return share_of(usage["cache_hits"], usage["calls"])
+    """The share of clients' calls that the cache answered. Every page computes it here."""
+    return share_of(usage["cache_hits"], usage["calls"] - usage["own_calls"])
 
 
 def duration(milliseconds: float | None) -> str:

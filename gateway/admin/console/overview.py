@@ -14,7 +14,7 @@ from .periods import CHART_PERIODS, Period, chosen_period
 from .source import Answer, Source
 
 _SPENT = ("calls", "errors", "input_tokens", "output_tokens", "cost", "unpriced_calls", "estimated_calls")
-_SAVED = ("cache_hits", "saved_tokens", "saved_cost")
+_SAVED = ("cache_hits", "own_calls", "saved_tokens", "saved_cost")
 
 
 async def overview(source: Source, request: Request) -> Json:
