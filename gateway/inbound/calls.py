@@ -73,7 +73,7 @@ class ModelCalls:
         return self._with_state if endpoint.startswith(RESPONSES) else self.chain
 
     def serve(self, call: Call, client: Client, chain: Next, fill: Fill) -> Awaitable[None]:
-        if self._config.prices:
+        if self._config.prices:  # also for a call that is not from `new_call`, as on an account route
             call.needs_usage = True
         return Exchange(call, client, self._config, self.books).run(chain, fill)
 

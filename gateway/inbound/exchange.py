@@ -62,7 +62,7 @@ class Exchange:
             if not self._client_left:
                 await self._send_the_end()
         finally:
-            if internals.upstream_closers:
+            if internals.upstream_closers:  # few calls have any, and a coroutine costs more than this test
                 await internals.close_upstreams()
         # Our own server cancels only to stop. Another may be waiting to see its cancellation come back.
         if self._was_cancelled and not self._books.vitals.is_stopping:

@@ -8,6 +8,8 @@ from typing import Protocol, cast
 
 import httpx
 
+from ..basics.outbox import Outbox
+
 if sys.platform == "linux":
     import fcntl
     import termios
@@ -36,6 +38,7 @@ class TcpStream(asyncio.Protocol):
     """A `Stream` on a connected socket. All back-pressure is applied here."""
 
     _transport: asyncio.Transport
+    _outbox: Outbox
 
     def __init__(self, sock: socket.socket) -> None:
         self.last_arrival = 0.0  # on the monotonic clock
@@ -50,11 +53,11 @@ class TcpStream(asyncio.Protocol):
         self._waiter: asyncio.Future[None] | None = None
 
     def is_idle(self) -> bool:
-        return not (self._has_ended or self._unread or self._transport.get_write_buffer_size())
+        has_unsent = self._outbox.waiting or self._transport.get_write_buffer_size()
+        return not (self._has_ended or self._unread or has_unsent)
 
     def write(self, data: bytes) -> None:
-        if not self._transport.is_closing():
-            self._transport.write(data)
+        self._outbox.write(data)
 
     async def read(self) -> bytes:
         while not self._unread:
@@ -80,7 +83,7 @@ class TcpStream(asyncio.Protocol):
 
     def _end(self) -> None:
         self._has_ended = True
-        self.ended_undelivered = _has_unacknowledged_bytes(self._socket)
+        self.ended_undelivered = bool(self._outbox.waiting) or _has_unacknowledged_bytes(self._socket)
         self._transport.abort()
         self._wake_reader()
 
@@ -104,6 +107,7 @@ class TcpStream(asyncio.Protocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
+        self._outbox = Outbox(self._transport, self._loop)
 
     def data_received(self, data: bytes) -> None:
         self.last_arrival = time.monotonic()

@@ -13,8 +13,6 @@ BY_ENDPOINT = {protocol.endpoint: protocol for protocol in WITH_CLIENTS}
 
 def protocol_of_client(endpoint: str, headers: Mapping[str, str]) -> Protocol:
     """The protocol in which a client expects its errors and its list of models."""
-    if endpoint == PIVOT.endpoint:
-        return PIVOT
     for protocol in WITH_CLIENTS:
         if protocol.client.recognises(endpoint, headers):
             return protocol

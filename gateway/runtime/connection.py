@@ -14,6 +14,7 @@ from uvicorn.server import ServerState
 
 from ..basics import jsonio
 from ..basics.errors import GatewayError
+from ..basics.outbox import Outbox
 from .cycle import Cycle, last_response
 from .pace import Lapse, Pace
 
@@ -32,6 +33,7 @@ class _Connection(asyncio.Protocol):
 
     client_timeout: Callable[[], float]
     transport: asyncio.Transport
+    outbox: Outbox
 
     def __init__(
         self, config: uvicorn.Config, server_state: ServerState, app_state: dict[str, Any], _loop: Any = None
@@ -58,6 +60,7 @@ class _Connection(asyncio.Protocol):
 
     def connection_made(self, transport: Any) -> None:
         self.transport = transport
+        self.outbox = Outbox(transport, self.loop)
         self._server.connections.add(cast(Any, self))
         self._shared_scope: Scope = {
             "type": "http",
@@ -86,6 +89,9 @@ class _Connection(asyncio.Protocol):
             pace.received += len(data)
             if self._bytes_without_body > LARGEST_HEAD:
                 self._refuse(431, "Request Header Fields Too Large.", "headers_too_large")
+
+    def eof_received(self) -> None:
+        self.outbox.flush()  # the loop closes the connection next
 
     def pause_writing(self) -> None:
         self.writable = self.loop.create_future()
@@ -204,7 +210,7 @@ class _Connection(asyncio.Protocol):
         self._unanswered.popleft()
         self._pace.last_answered = time.monotonic()
         if not cycle.keeps_alive:
-            self.transport.close()
+            self.outbox.close()
             return
         if self._is_paused:
             self.resume_reading()
@@ -218,7 +224,7 @@ class _Connection(asyncio.Protocol):
         if self._unanswered:
             self._unanswered[0].keeps_alive = False
         else:
-            self.transport.close()
+            self.outbox.close()
 
     def _check_later(self) -> None:
         seconds = min(self.client_timeout() / _CHECKS_PER_TIMEOUT, _LONGEST_BETWEEN_CHECKS)
@@ -237,7 +243,7 @@ class _Connection(asyncio.Protocol):
             case Lapse.NOT_SENDING:
                 self._refuse(408, "Request Timeout.", "request_timeout")
             case Lapse.IDLE:
-                self.transport.close()
+                self.outbox.close()
 
     def _refuse(self, status: int, message: str, code: str, *, is_a_fault: bool = False) -> None:
         """Closes the connection, and says why if those words cannot be taken for another answer."""
@@ -246,12 +252,12 @@ class _Connection(asyncio.Protocol):
         is_unanswered = arriving is None or not arriving.has_begun_response
         # An SDK would take words on a connection that it has not used yet for the answer to its next call.
         has_asked = is_a_fault or self._pace.received > 0
-        if is_its_turn and is_unanswered and has_asked and not self.transport.is_closing():
+        if is_its_turn and is_unanswered and has_asked:
             body = jsonio.dumps(GatewayError(status, message, code=code).envelope())
-            self.transport.write(last_response(status, "application/json", body))
+            self.outbox.write(last_response(status, "application/json", body))
         self._pace.request_began = None
         self._parser = None
-        self.transport.close()
+        self.outbox.close()
 
 
 def _address(transport: asyncio.Transport, name: str) -> tuple[str, int] | None:

@@ -9,6 +9,8 @@ from typing import Protocol
 
 from starlette.types import ASGIApp, Message, Scope
 
+from ..basics.outbox import Outbox
+
 logger = logging.getLogger("promptway")
 
 _MOST_UNREAD = 256 * 2**10  # bytes of a body. Past this, the client is made to wait.
@@ -25,7 +27,7 @@ class Link(Protocol):
     """What a cycle needs of its connection."""
 
     loop: asyncio.AbstractEventLoop
-    transport: asyncio.Transport
+    outbox: Outbox
     writable: asyncio.Future[None] | None  # while the client is behind with its reading
 
     def date_line(self) -> bytes: ...
@@ -50,7 +52,6 @@ class Cycle:
     _is_disconnected = False
     _news: asyncio.Future[None] | None = None
     _unread_size = 0
-    _head = b""  # it leaves with the first of the body, which saves a system call
     _bytes_due: int | None = None  # by the content-length. Without one, the body is sent in chunks.
     _has_body = True
 
@@ -71,11 +72,9 @@ class Cycle:
 
     def _give_up(self) -> None:
         """A response that has begun is cut off, which is how the client learns that it is not whole."""
-        if self.has_begun_response:
-            self._flush_head()
-        elif not self._link.transport.is_closing():
-            self._link.transport.write(last_response(500, "text/plain", b"Internal Server Error"))
-        self._link.transport.close()
+        if not self.has_begun_response:
+            self._link.outbox.write(last_response(500, "text/plain", b"Internal Server Error"))
+        self._link.outbox.close()
 
     # The request
 
@@ -116,9 +115,9 @@ class Cycle:
 
     async def _wait_for_the_client(self) -> None:
         link = self._link
-        if self.expects_continue and not self.has_begun_response and not link.transport.is_closing():
+        if self.expects_continue and not self.has_begun_response:
             self.expects_continue = False
-            link.transport.write(b"HTTP/1.1 100 Continue\r\n\r\n")
+            link.outbox.write(b"HTTP/1.1 100 Continue\r\n\r\n")
         link.resume_reading()
         if self._news is None:
             self._news = link.loop.create_future()
@@ -146,6 +145,7 @@ class Cycle:
         if b"content-length" in framing:
             self._bytes_due = int(framing[b"content-length"])
         elif self._has_body and b"transfer-encoding" not in framing:
+            # Even under HTTP/1.0, which nginx speaks by default: it could not otherwise tell a cut stream.
             lines += b"\r\ntransfer-encoding: chunked"
         if self.expects_continue and not self._has_whole_request:
             self.keeps_alive = False  # there is no telling whether the body will still come
@@ -153,14 +153,9 @@ class Cycle:
             self.keeps_alive = False
         elif not self.keeps_alive:
             lines += b"\r\nconnection: close"
-        self._head = b"".join((_STATUS_LINES[status], self._link.date_line(), lines, b"\r\n\r\n"))
+        link = self._link
+        link.outbox.write(b"".join((_STATUS_LINES[status], link.date_line(), lines, b"\r\n\r\n")))
         self.has_begun_response = True
-        if self._bytes_due is None:  # a stream's first piece may be long in coming
-            self._link.loop.call_soon(self._flush_head)
-
-    def _flush_head(self) -> None:
-        if self._head:
-            self._write(b"")
 
     def _write_body(self, body: bytes, *, is_last: bool) -> None:
         if not self._has_body:
@@ -171,19 +166,13 @@ class Cycle:
             self._bytes_due -= len(body)
             if self._bytes_due < 0 or (is_last and self._bytes_due):
                 raise RuntimeError("a response's body does not match its content-length")
-        self._write(body)
+        self._link.outbox.write(body)
         if is_last:
             self.is_answered = True
             self._unread = []
             self.is_full = False
             self._wake()
             self._link.response_ended(self)
-
-    def _write(self, data: bytes) -> None:
-        head, self._head = self._head, b""
-        transport = self._link.transport
-        if not transport.is_closing():
-            transport.write(head + data)
 
 
 def last_response(status: int, content_type: str, body: bytes) -> bytes:

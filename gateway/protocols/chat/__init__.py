@@ -1,6 +1,7 @@
 """Chat completions: the pivot that every translation goes through."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 
 from ...basics.jsonio import Json
@@ -10,6 +11,11 @@ from .dialect import CHAT, Chat
 
 # Each vendor has its own field for earlier reasoning, and some refuse the others'.
 _ABOUT_EARLIER_REASONING = re.compile(r"\b(reasoning|reasoning_content|reasoning_details|extra_content)\b")
+
+
+class _Client(ClientFace):
+    def recognises(self, endpoint: str, headers: Mapping[str, str]) -> bool:
+        return endpoint == CHAT
 
 
 class _Provider(ProviderFace):
@@ -22,4 +28,4 @@ class _Provider(ProviderFace):
         return profile
 
 
-PROTOCOL = Protocol("chat", CHAT, Chat, ClientFace(), _Provider())
+PROTOCOL = Protocol("chat", CHAT, Chat, _Client(), _Provider())

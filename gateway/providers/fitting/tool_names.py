@@ -23,7 +23,8 @@ def _restricts_names(rules: Rules) -> bool:
 def fit_tool_names(chat: Json, fit: Fit) -> Json:
     if not fit.may_change("tools" if chat.get("tools") else "messages"):
         return chat
-    new_names = _new_names(set(_names_in(chat)), fit.rules.tools.names)
+    names = set(_names_in(chat))
+    new_names = _new_names(names, fit.rules.tools.names) if names else {}
     if not new_names:
         return chat
 
