@@ -9,6 +9,7 @@ from starlette.responses import JSONResponse, Response
 from starlette.routing import BaseRoute, Route
 
 from ..basics.jsonio import Json
+from ..books.backlog import let_the_books_catch_up
 from ..books.bookkeeper import Bookkeeper
 from ..books.metrics import CONTENT_TYPE
 from ..books.vitals import TargetTally
@@ -69,6 +70,7 @@ class MonitorRoutes:
         return Response(await self._vitals.scrape(), media_type=CONTENT_TYPE)
 
     async def _status(self, request: Request) -> Response:
+        await let_the_books_catch_up()
         tallies = {name: TargetTally() for name in self._books.listed} | self._vitals.targets
         store, plugin_stores = await asyncio.gather(self._store_state(), self._plugin_stores.states())
         return JSONResponse(

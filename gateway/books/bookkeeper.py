@@ -13,9 +13,10 @@ from ..core.routing import Router, Target
 from ..store.base import Store, StoreUnavailable
 from ..store.calls import CallTable
 from ..store.usage import UsageTable
+from .backlog import Backlog
 from .call_log import CallLog, CallQueue
 from .capture import secrets_in
-from .logs import log_call
+from .logs import has_own_output, line_of, log_lines
 from .metrics import is_shared_by_workers
 from .prices import Bill, PriceList
 from .record import Record
@@ -34,6 +35,7 @@ class Bookkeeper:
         self.prices = prices
         self.currency = prices.currency  # empty if the operator has not named it
         self._kept = kept
+        self._backlog = Backlog(self._enter)
         self._flushers: list[asyncio.Task[None]] = []
 
     def keep_usage_in(self, store: Store, config: GatewayConfig) -> None:
@@ -51,6 +53,7 @@ class Bookkeeper:
             self._flushers.append(asyncio.create_task(self.vitals.keep_sharing_metrics()))
 
     async def close(self) -> None:
+        self._backlog.clear()
         flushers, self._flushers = self._flushers, []
         await stop(*flushers)
         if self.usage and self.calls and flushers:
@@ -60,9 +63,7 @@ class Bookkeeper:
 
     def expect(self, call: Call, target: Target) -> None:
         """Has the target's rates found while it answers, and a stream counted if its cost will be kept."""
-        tariffs = self.prices.tariffs
-        is_being_found = tariffs.begin_finding(target)
-        if self.usage and (is_being_found or tariffs.at_hand(target)):
+        if self.prices.tariffs.may_price(target) and self.usage:
             call.needs_usage = True
 
     def expect_stream(self, call: Call) -> None:
@@ -71,24 +72,21 @@ class Bookkeeper:
             self.calls.expect_stream(call)
 
     def report(self, record: Record) -> None:
-        bill = self.prices.bill(record)
-        self._count_in_vitals(record)
-        if self.usage and self.calls:
-            model = self._count_in_usage(self.usage, record, bill)
-            self.calls.add(record, bill, model)
-        log_call(record, bill)
+        if has_own_output():
+            self._backlog.add(record)
+        else:  # the host's handlers of `logging` may read the context of the call's task
+            self._enter([record])
 
-    def _count_in_vitals(self, record: Record) -> None:
-        vitals = self.vitals
-        target, label = None, ""
-        for attempt in record.attempts:
-            target = attempt.target
-            label = self._label(target)
-            vitals.note_attempt(label, attempt)
-        vitals.metrics.count_call(record, label)
-        for item in record.charge.items:
-            its_label = label if item.target is target else self._label(item.target)
-            vitals.metrics.count_work(record.flag, its_label, item)
+    def _enter(self, records: list[Record]) -> None:
+        self.vitals.note_calls(records, self._label)
+        lines = []
+        for record in records:
+            bill = self.prices.bill(record)
+            if self.usage and self.calls:
+                model = self._count_in_usage(self.usage, record, bill)
+                self.calls.add(record, bill, model)
+            lines.append(line_of(record, bill))
+        log_lines(lines)
 
     def _count_in_usage(self, usage: Usage, record: Record, bill: Bill) -> str | None:
         """Returns the row that counts the call itself: that of its last work, if it had any."""

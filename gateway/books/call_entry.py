@@ -20,14 +20,14 @@ _FIELDS = (
 _LONGEST_LIST_OF_FIELDS = 300
 _LONGEST_CODE = 100
 _MOST_ATTEMPTS = 50
+_LATEST_ATTEMPTS = slice(None, -_MOST_ATTEMPTS - 1, -1)
 _MICROSECONDS = 1e6  # in a second. Durations are stored in them.
 
 
-def entry_of(record: Record, bill: Bill, model: str | None, now: float) -> Entry:
-    timing = record.timing
+def entry_of(record: Record, bill: Bill, model: str | None) -> Entry:
     return [
         record.request_id,
-        now,
+        record.ended_at,
         record.route_label,
         record.flag,
         record.key,
@@ -45,8 +45,8 @@ def entry_of(record: Record, bill: Bill, model: str | None, now: float) -> Entry
         bill.tokens.cached,
         bill.is_estimate,
         bill.cost if record.charge.items else 0.0,  # a call that no provider worked on is free, not unpriced
-        int(timing.total * _MICROSECONDS),
-        timing.first_token and int(timing.first_token * _MICROSECONDS),
+        int(record.duration * _MICROSECONDS),
+        record.first_token and int(record.first_token * _MICROSECONDS),
         _attempts_of(record),
         model,
     ]
@@ -54,14 +54,13 @@ def entry_of(record: Record, bill: Bill, model: str | None, now: float) -> Entry
 
 def _attempts_of(record: Record) -> list[Entry]:
     """The last one first."""
-    began_at = record.timing.began_at
     entries: list[Entry] = []
-    next_began_at = began_at + record.timing.total
-    for attempt in record.attempts[: -_MOST_ATTEMPTS - 1 : -1]:
+    next_began_at = record.began_at + record.duration
+    for attempt in record.attempts[_LATEST_ATTEMPTS]:
         # A stream's end is not noted on its attempt. It ran until the next one began, or the call ended.
         answered_at = None if attempt.is_streaming else attempt.answered_at
         error = attempt.fault or (attempt.verdict.name.lower() if attempt.verdict else None)
-        start = int((attempt.began_at - began_at) * _MICROSECONDS)
+        start = int((attempt.began_at - record.began_at) * _MICROSECONDS)
         duration = int(((answered_at or next_began_at) - attempt.began_at) * _MICROSECONDS)
         entries.append([str(attempt.target), attempt.status, error, start, duration])
         next_began_at = attempt.began_at

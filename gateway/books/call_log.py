@@ -12,6 +12,7 @@ from ..core.call import Call
 from ..core.outcome import Outcome
 from ..store.base import StoreUnavailable
 from ..store.calls import SECTIONS, CallTable, Entry, Retention, Section, position_of
+from .backlog import let_the_books_catch_up
 from .call_entry import call_in, entry_of
 from .call_filter import CallFilter
 from .capture import captured
@@ -79,15 +80,14 @@ class CallLog:
         # A list of models is no call, unless it failed.
         if not self.is_on or not (record.counts_as_a_call or record.attempts or record.status >= 400):
             return
-        now = time.time()
-        entry = entry_of(record, bill, model, now)
+        entry = entry_of(record, bill, model)
         if record.caller is None and not record.attempts and record.status >= 400:
             self._enqueue("strangers", entry)
             return
         self._enqueue("calls", entry)
         if self._config.capture and self._config.captures(record.flag):
             text = captured(record.read_content(), self._secrets)
-            self._enqueue("captures", [record.request_id, now, text])
+            self._enqueue("captures", [record.request_id, record.ended_at, text])
 
     def _enqueue(self, section: Section, entry: Entry) -> None:
         rows = self._queue.rows[section]
@@ -139,6 +139,7 @@ class CallLog:
     # Reading
 
     async def find(self, request_id: str) -> Json | None:
+        await let_the_books_catch_up()
         await self.flush()
         oldest = self._retention("calls").oldest
         for section in _SECTIONS_OF_CALLS:
@@ -151,6 +152,7 @@ class CallLog:
 
     async def search(self, wanted: CallFilter, since: str, before: str, limit: int) -> Found:
         """Newest first, between two positions. A long search may stop short of `limit`, with a `next`."""
+        await let_the_books_catch_up()
         await self.flush()
         oldest = max(since, self._retention("calls").oldest)
         found: list[Json] = []

@@ -1,26 +1,11 @@
 """A Prometheus histogram that takes many observations at once. The library's own takes one at a time."""
 
 import math
-from bisect import bisect_left
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
 from typing import Any, NamedTuple
-
-
-class Observations:
-    """Those of one series that have not been handed over."""
-
-    __slots__ = ("_bounds", "counts", "total")
-
-    def __init__(self, bounds: Sequence[float]) -> None:
-        self._bounds = bounds
-        self.counts = [0] * len(bounds)
-        self.total = 0.0
-
-    def observe(self, seconds: float) -> None:
-        self.counts[bisect_left(self._bounds, seconds)] += 1
-        self.total += seconds
 
 
 class _Series(NamedTuple):
@@ -37,8 +22,8 @@ class Histogram:
         self._bounds = (*map(float, bounds), math.inf)
         self._bound_labels = (*map(str, self._bounds[:-1]), "+Inf")
         self._label_names = (label,) if label else ()
-        # By the label's value, which is empty if there is no label.
-        self.waiting: dict[str, Observations] = defaultdict(lambda: Observations(self._bounds))
+        # Observations by the label's value, which is empty if there is no label.
+        self.waiting: dict[str, list[float]] = defaultdict(list)
         self._series: dict[str, _Series] = {} if label else {"": self._new_series("")}
 
     def hand_over(self) -> None:
@@ -47,10 +32,13 @@ class Histogram:
             if label not in self._series:
                 self._series[label] = self._new_series(label)
             series = self._series[label]
-            series.total.inc(observations.total)
-            for bucket, count in zip(series.buckets, observations.counts, strict=True):
-                if count:
+            series.total.inc(sum(observations))
+            observations.sort()
+            counted = 0
+            for bucket, bound in zip(series.buckets, self._bounds, strict=True):
+                if count := bisect_right(observations, bound) - counted:
                     bucket.inc(count)
+                    counted += count
 
     def collect(self) -> Iterator[Any]:
         """For a registry, which calls it in a thread."""

@@ -8,12 +8,12 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Sequence
+from collections.abc import Iterator
 from typing import Any, TextIO
 
 from ..basics import jsonio
 from ..basics.errors import GatewayError, quoted
-from ..core.attempt import Attempt
+from ..basics.jsonio import Json
 from .prices import Bill
 from .record import Record
 
@@ -22,6 +22,7 @@ logger = logging.getLogger("promptway")
 _PROXY_KEY = re.compile(r"[0-9a-f]{32}")
 _PLAIN = re.compile(r"[\w./:@%+*-]*", re.ASCII)
 _LONGEST_PATH = 100
+_MOST_WAITING = 256  # lines
 _LARGEST_WRITE = 4096  # bytes that a pipe keeps in one piece, so that workers' lines do not mix
 
 
@@ -35,29 +36,39 @@ class _Output:
 
 
 class _CallLines:
-    """Those of one turn of the event loop are written together, in one system call."""
+    """Those of one turn of the event loop are written together, in as few system calls as may be."""
 
     def __init__(self) -> None:
-        self._waiting = ""
+        self._waiting: list[str] = []
         self._lock = threading.RLock()  # any thread may log, and so flush, and so may a signal's handler
 
-    def add(self, line: str) -> None:
-        line += "\n"
+    def add(self, lines: list[str]) -> None:
         with self._lock:
             if not self._waiting:
                 asyncio.get_running_loop().call_soon(self.flush)
-            elif len((self._waiting + line).encode(errors="backslashreplace")) > _LARGEST_WRITE:
+            self._waiting += lines
+            if len(self._waiting) >= _MOST_WAITING:
                 self.flush()
-            self._waiting += line
 
     def flush(self) -> None:
         with self._lock:
-            lines, self._waiting = self._waiting, ""
+            lines, self._waiting = self._waiting, []
             try:
-                if lines:
-                    sys.stderr.write(lines)
+                for piece in _pieces_of(lines):
+                    sys.stderr.write(piece)
             except OSError:
                 return  # a full disk or a closed pipe must not fail calls
+
+
+def _pieces_of(lines: list[str]) -> Iterator[str]:
+    """Each has as many whole lines as fit in one write."""
+    text = "\n".join([*lines, ""]).encode(errors="backslashreplace")
+    start = 0
+    while start < len(text):
+        last_break = text.rfind(b"\n", start, start + _LARGEST_WRITE)
+        end = max(last_break, text.index(b"\n", start)) + 1  # a longer line is a piece by itself
+        yield text[start:end].decode()
+        start = end
 
 
 _call_lines = _CallLines()
@@ -91,7 +102,11 @@ def set_log_style(style: str) -> None:
         _Output.is_json = style == "json" or (style == "auto" and not sys.stderr.isatty())
 
 
-def log_call(record: Record, bill: Bill) -> None:
+def has_own_output() -> bool:
+    return _Output.is_ours
+
+
+def line_of(record: Record, bill: Bill) -> Json:
     fields = _opening(record.request_id, record.method, record.route, record.status, record.ending)
     if record.code:
         fields["code"] = record.code
@@ -108,26 +123,24 @@ def log_call(record: Record, bill: Bill) -> None:
         fields["target"] = record.target
     if record.adapted:
         fields["adapted"] = record.adapted
-    _add_attempts(fields, record.attempts)
+    fields["attempts"] = len(record.attempts)
+    for attempt in record.attempts:
+        if attempt.has_failed:
+            fields["failures"] = _failures_in(record)
+            break
     _add_spending(fields, bill)
 
     # In hundredths of a millisecond. Given a number of digits, `round` is several times as slow.
-    timing = record.timing
-    fields["duration_ms"] = round(timing.total * 1e5) / 100
-    if timing.first_token is not None:
-        fields["first_token_ms"] = round(timing.first_token * 1e5) / 100
-    fields["overhead_ms"] = round(timing.overhead * 1e5) / 100
-    _write(fields)
+    fields["duration_ms"] = round(record.duration * 1e5) / 100
+    if record.first_token is not None:
+        fields["first_token_ms"] = round(record.first_token * 1e5) / 100
+    fields["overhead_ms"] = round(record.overhead * 1e5) / 100
+    return fields
 
 
-def _add_attempts(fields: dict[str, Any], attempts: Sequence[Attempt]) -> None:
-    fields["attempts"] = len(attempts)
-    failures = []
-    for attempt in attempts:
-        if attempt.has_failed:
-            failures.append(f"{attempt.target}:{attempt.fault or attempt.status}")
-    if failures:
-        fields["failures"] = " ".join(failures)[:1000]
+def _failures_in(record: Record) -> str:
+    failed = [attempt for attempt in record.attempts if attempt.has_failed]
+    return " ".join(f"{attempt.target}:{attempt.fault or attempt.status}" for attempt in failed)[:1000]
 
 
 def _add_spending(fields: dict[str, Any], bill: Bill) -> None:
@@ -146,7 +159,7 @@ def _add_spending(fields: dict[str, Any], bill: Bill) -> None:
 def log_refusal(request_id: str, method: str, path: str, error: GatewayError) -> None:
     route = _PROXY_KEY.sub("[redacted]", path.lstrip("/").removeprefix("v1/") or "/")
     fields = _opening(request_id, method, route, error.status, "failed")
-    _write({**fields, "code": error.code or "refused"})
+    log_lines([{**fields, "code": error.code or "refused"}])
 
 
 def _opening(request_id: str, method: str, route: str, status: int, ending: str) -> dict[str, Any]:
@@ -154,14 +167,16 @@ def _opening(request_id: str, method: str, route: str, status: int, ending: str)
     return {"request_id": request_id, "method": method, "route": route, "status": status, "ending": ending}
 
 
-def _write(fields: dict[str, Any]) -> None:
+def log_lines(lines: list[Json]) -> None:
     if not _Output.is_ours:
         if _Output.is_wanted and logger.isEnabledFor(logging.INFO):
-            logger.info("%s", _as_text(fields), extra={"fields": fields})
+            for fields in lines:
+                logger.info("%s", _as_text(fields), extra={"fields": fields})
     elif _Output.is_json:
-        _call_lines.add(_as_json({"time": _now(), "level": "info", **fields}))
+        stamp = {"time": _now(), "level": "info"}
+        _call_lines.add([_as_json(stamp | fields) for fields in lines])
     else:
-        _call_lines.add(f"{_now()} INFO {_as_text(fields)}")
+        _call_lines.add([f"{_now()} INFO {_as_text(fields)}" for fields in lines])
 
 
 def _as_text(fields: dict[str, Any]) -> str:

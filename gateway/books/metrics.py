@@ -1,6 +1,6 @@
 """Prometheus metrics. Every label's value comes from the config or from a fixed set.
 
-The library takes a lock for each count, so calls are added up in plain numbers and handed over in batches.
+The library takes a lock for each count, so calls are noted in plain values and handed over in batches.
 """
 
 import os
@@ -8,12 +8,12 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 from ..core.attempt import Attempt
 from ..core.charge import ChargeItem
 from ..core.pricing import BILLION
+from ..protocols.wire.tokens import Tokens
 from .histogram import Histogram
 from .record import Record
 
@@ -56,17 +56,6 @@ class _Counter:
                 self._counter.labels(*labels).inc(amount)
 
 
-@dataclass(slots=True)
-class _Spending:
-    """Of one flag at one target."""
-
-    input: int = 0
-    output: int = 0
-    cached: int = 0
-    estimated: int = 0
-    cost: int = 0
-
-
 class Metrics:
     def __init__(self) -> None:
         # Only now, since the library decides on import whether it counts in files.
@@ -75,7 +64,7 @@ class Metrics:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self._registry = CollectorRegistry()
         self._batched: list[_Counter | Histogram] = []
-        self._spending: dict[tuple[str, str], _Spending] = defaultdict(_Spending)
+        self._work: dict[tuple[str, str], list[ChargeItem]] = defaultdict(list)  # by flag and target
 
         def counter(name: str, about: str, *labels: str) -> _Counter:
             made = _Counter(Counter(f"promptway_{name}", about, labels, registry=self._registry))
@@ -112,39 +101,36 @@ class Metrics:
         self._attempts.waiting[target, attempt.fault or attempt.status or "abandoned"] += 1
 
     def count_work(self, flag: str, target: str, item: ChargeItem) -> None:
-        spending, tokens = self._spending[flag, target], item.tokens
-        spending.input += tokens.input
-        spending.output += tokens.output
-        spending.cached += tokens.cached
-        if item.is_estimate:
-            spending.estimated += tokens.total
-        if item.cost:
-            spending.cost += item.cost
+        self._work[flag, target].append(item)
 
     def count_call(self, record: Record, last_target: str) -> None:
         """`last_target` is empty if the call made no attempt."""
-        timing = record.timing
         self._requests.waiting[record.route_label, record.flag, record.status, record.ending] += 1
-        self._duration.waiting[record.route_label].observe(timing.total)
+        self._duration.waiting[record.route_label].append(record.duration)
         if record.cache:
             self._cache.waiting[(record.cache,)] += 1
         if last_target:
-            self._overhead.waiting[""].observe(timing.overhead)
-            if timing.first_token is not None:
-                self._first_token.waiting[last_target].observe(timing.first_token)
+            self._overhead.waiting[""].append(record.overhead)
+            if record.first_token is not None:
+                self._first_token.waiting[last_target].append(record.first_token)
 
     def hand_over(self, in_flight: int) -> None:
         """Gives the library what has been counted since the last time. Call it on the event loop."""
         self._in_flight.set(in_flight)
-        while self._spending:
-            (flag, target), spending = self._spending.popitem()
-            self._tokens.waiting[flag, target, "input"] += spending.input
-            self._tokens.waiting[flag, target, "output"] += spending.output
-            self._tokens.waiting[flag, target, "cached"] += spending.cached
-            self._estimated.waiting[flag, target] += spending.estimated
-            self._cost.waiting[flag, target] += spending.cost / BILLION
+        while self._work:
+            (flag, target), items = self._work.popitem()
+            self._add_up(flag, target, items)
         for metric in self._batched:
             metric.hand_over()
+
+    def _add_up(self, flag: str, target: str, items: list[ChargeItem]) -> None:
+        counts_by_kind = zip(*[item.tokens for item in items], strict=True)
+        for kind, counts in zip(Tokens._fields, counts_by_kind, strict=True):
+            self._tokens.waiting[flag, target, kind] += sum(counts)
+        self._estimated.waiting[flag, target] += sum(
+            [item.tokens.total for item in items if item.is_estimate]
+        )
+        self._cost.waiting[flag, target] += sum([item.cost or 0 for item in items]) / BILLION
 
     def exposition(self) -> bytes:
         """Of what has been handed over."""

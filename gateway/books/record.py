@@ -14,16 +14,6 @@ from ..protocols.wire.tokens import Tokens
 CACHE_HITS = ("exact", "semantic")
 
 
-@dataclass(slots=True)
-class Timing:
-    """In seconds."""
-
-    total: float
-    first_token: float | None  # until a stream's first content left
-    overhead: float  # before the first attempt began and after the last one ended
-    began_at: float  # by `time.perf_counter`, as an attempt's
-
-
 class Content(NamedTuple):
     """What was said in a call. It is read only for a flag that has capture on."""
 
@@ -44,7 +34,11 @@ class Record:
     ending: Ending
     attempts: Sequence[Attempt]
     charge: Charge
-    timing: Timing
+    ended_at: float  # since 1970
+    began_at: float  # by `time.perf_counter`, as an attempt's
+    duration: float  # in seconds, as are the next two
+    first_token: float | None  # until a stream's first content left
+    overhead: float  # before the first attempt began and after the last one ended
     counts_as_a_call: bool  # in usage. A list of models does not, nor a body that could not be read.
     read_content: Callable[[], Content]
     flag: str

@@ -37,7 +37,7 @@ class Tally:
 
     def add_call(self, record: Record, bill: Bill) -> None:
         self.calls += 1
-        self.microseconds += int(record.timing.total * 10**6)
+        self.microseconds += int(record.duration * 10**6)
         if record.ending == "failed":
             self.errors += 1
         if record.is_own:

@@ -35,6 +35,14 @@ class Tariffs:
         """None if it has no price, or has not been found yet."""
         return self._found.get(str(target))
 
+    def may_price(self, target: Target) -> bool:
+        """True if it has a price, or while that is being found. It begins the search."""
+        name = str(target)
+        if name in self._found:
+            self._found.move_to_end(name)
+            return self._found[name] is not None
+        return self.begin_finding(target) is not None or self.at_hand(target) is not None
+
     async def find(self, target: Target) -> Tariff | None:
         if pending := self.begin_finding(target):
             await asyncio.shield(pending)  # other calls may be waiting for it too

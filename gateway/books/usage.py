@@ -14,6 +14,7 @@ from ..basics.jsonio import Json
 from ..core.pricing import BILLION
 from ..store.base import StoreUnavailable
 from ..store.usage import COUNTERS, KEPT_DAYS, STORED_COUNTERS, Batch, Key, UsageTable, add_counts, no_counts
+from .backlog import let_the_books_catch_up
 from .names import DailyNames, bounded_id
 from .record import Record
 from .tally import Tally
@@ -79,7 +80,7 @@ class Usage:
     def tally_for(self, record: Record, model: str) -> Tally:
         template = _template_named(record.template) if record.template else ""
         # It finds the `Key` that equals it, and is quicker to make.
-        fields = (time.time() // 3600, record.flag, model, record.key, record.user, template)
+        fields = (record.ended_at // 3600, record.flag, model, record.key, record.user, template)
         return self._rows.get(fields) or self._new_tally(Key(int(fields[0]), *fields[1:]))
 
     def _new_tally(self, wanted: Key) -> Tally:
@@ -117,6 +118,7 @@ class Usage:
             raise GatewayError(400, f"`days` must be from 1 to {KEPT_DAYS}.", param="days")
         if not set(by) <= set(GROUPS):
             raise GatewayError(400, f"`by` may list {', '.join(GROUPS)}.", param="by")
+        await let_the_books_catch_up()
         await self.flush()
         groups: dict[tuple[str, ...], list[int]] = defaultdict(no_counts)
         today = int(time.time() // 86_400)

@@ -4,7 +4,8 @@ import functools
 import time
 
 from ..books.names import bounded_id
-from ..books.record import CACHE_HITS, Content, Record, Timing
+from ..books.record import CACHE_HITS, Content, Record
+from ..core.attempt import Attempt
 from ..core.call import Call
 from ..core.caller import Caller
 from ..core.outcome import Outcome
@@ -20,30 +21,31 @@ _CREDENTIAL_HEADERS = ("authorization", "key", "token", "secret", "cookie")  # b
 def record_of(
     call: Call, outcome: Outcome, reply: Reply | None, relay: Relay | None, began_at: float
 ) -> Record:
-    internals, headers, caller = call.internals, call.reply_headers, call.caller
+    internals, headers, caller, attempts = call.internals, call.reply_headers, call.caller, call.attempts
     route = call.endpoint if internals.protocol is PIVOT else internals.protocol.endpoint
     is_model_call = call.is_model_call
-    route_label = route if is_model_call or internals.has_fixed_route else route.partition("/")[0]
-    counts_as_a_call = is_model_call or outcome.charge.calls > 0
-    read_content = functools.partial(_content_of, call, outcome, reply)
-    flag = caller.group if caller else ""
-    key = _key_of(caller) if caller else ""
+    now = time.perf_counter()
+    duration = now - began_at
     # By position, since so many keywords would take longer than all the rest.
     record = Record(
         call.id,
         call.method,
         route,
-        route_label,
+        route if is_model_call or internals.has_fixed_route else route.partition("/")[0],
         caller,
         outcome.status,
         outcome.ending,
-        call.attempts,
+        attempts,
         outcome.charge,
-        _timing(call, relay, began_at),
-        counts_as_a_call,
-        read_content,
-        flag,
-        key,
+        time.time(),
+        began_at,
+        duration,
+        relay.first_content_at - began_at if relay and relay.first_content_at else None,
+        duration - _time_at_providers(attempts, relay, now) if attempts else duration,
+        is_model_call or outcome.charge.calls > 0,
+        functools.partial(_content_of, call, outcome, reply),
+        caller.group if caller else "",
+        (caller.key or _id_of_keyless(caller)) if caller else "",
         _end_user_of(call),
         headers.get("x-gateway-template"),
         headers.get("x-gateway-cache"),
@@ -51,16 +53,16 @@ def record_of(
         headers.get("x-gateway-adapted"),
     )
     # A provider's code may be any text, so only the gateway's own is kept.
-    if not call.attempts and reply is not None and (own_error := reply.error):
+    if not attempts and reply is not None and (own_error := reply.error):
         record.code = own_error.get("code")
     if record.cache in CACHE_HITS:
         record.saved = _tokens_of_cached_answer(reply, relay)
     return record
 
 
-def _key_of(caller: Caller) -> str:
+def _id_of_keyless(caller: Caller) -> str:
     """A plugin that has no keys of ours may still give its callers ids."""
-    return caller.key or bounded_id(caller.id.removesuffix(f"/{caller.user}"))
+    return bounded_id(caller.id.removesuffix(f"/{caller.user}"))
 
 
 def _end_user_of(call: Call) -> str:
@@ -93,12 +95,7 @@ def _tokens_of_cached_answer(reply: Reply | None, relay: Relay | None) -> Tokens
     return Tokens.of(usage_in(reply.json)) if reply and isinstance(reply.json, dict) else Tokens()
 
 
-def _timing(call: Call, relay: Relay | None, began_at: float) -> Timing:
-    now = time.perf_counter()
-    first_token = relay.first_content_at - began_at if relay and relay.first_content_at else None
-    waited = 0.0
-    if call.attempts:
-        last = call.attempts[-1]
-        ended_at = relay.ended_at if relay and last.is_streaming else last.answered_at
-        waited = (ended_at or now) - call.attempts[0].began_at
-    return Timing(now - began_at, first_token, now - began_at - waited, began_at)
+def _time_at_providers(attempts: list[Attempt], relay: Relay | None, now: float) -> float:
+    last = attempts[-1]
+    ended_at = relay.ended_at if relay and last.is_streaming else last.answered_at
+    return (ended_at or now) - attempts[0].began_at

@@ -22,7 +22,7 @@ def test_it_shows_what_the_librarys_own_would(label):
     for route in ("a", "b", "a"):
         assert prometheus_client.generate_latest(ours) == prometheus_client.generate_latest(theirs)
         for seconds in chance.choices([0, 0.125, 0.25, 0.5, 1, 2, 300, 301], k=50):
-            batched.waiting[label and route].observe(seconds)
+            batched.waiting[label and route].append(seconds)
             (single.labels(route) if label else single).observe(seconds)
         batched.hand_over()
     assert prometheus_client.generate_latest(ours) == prometheus_client.generate_latest(theirs)

@@ -1,0 +1,53 @@
+"""Under our own server, calls are entered in the books a turn at a time. No reader may notice."""
+
+import asyncio
+import json
+
+import httpx
+import pytest
+
+from gateway import create_app
+from gateway.books import logs
+
+CHAT = {"model": "m", "messages": [{"role": "user", "content": "Hi"}]}
+
+
+@pytest.fixture
+def run(monkeypatch, tmp_path):
+    """In one task with no socket, so that a reader comes in the same turn as the calls before it."""
+    monkeypatch.setattr(logs._Output, "is_ours", True)
+    monkeypatch.setattr(logs._Output, "is_json", True)
+    monkeypatch.chdir(tmp_path)
+
+    async def serve(calls, path):
+        app = create_app({"admin_key": "root", "providers": {"e": {"kind": "echo"}}, "models": {"m": "e/m"}})
+        client = httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://localhost")
+        async with app.running(), client:
+            for _ in range(calls):
+                (await client.post("/v1/chat/completions", json=CHAT)).raise_for_status()
+            return path and await client.get(path, headers={"authorization": "Bearer root"})
+
+    return lambda calls, path=None: asyncio.run(serve(calls, path))
+
+
+@pytest.mark.parametrize(
+    ("path", "count_in"),
+    [
+        ("/admin/usage", lambda reply: reply.json()["total"]["calls"]),
+        ("/admin/calls", lambda reply: len(reply.json()["data"])),
+        ("/admin/status", lambda reply: reply.json()["targets"][0]["attempts"]),
+        (
+            "/metrics",
+            lambda reply: float(reply.text.split("\npromptway_overhead_seconds_count ")[1].split()[0]),
+        ),
+    ],
+)
+def test_a_reader_sees_every_call_that_has_ended(run, path, count_in):
+    assert count_in(run(3, path)) == 3
+
+
+def test_stopping_loses_no_call(run, capsys):
+    run(300)
+    lines = [json.loads(line) for line in capsys.readouterr().err.splitlines()]
+    assert len({line["request_id"] for line in lines}) == len(lines) == 300
+    assert run(0, "/admin/usage").json()["total"]["calls"] == 300
