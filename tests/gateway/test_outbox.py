@@ -23,7 +23,7 @@ def run(request):
             try:
                 await scenario(Outbox(transport, loop), peer)
             finally:
-                transport.abort()
+                transport.close()
 
     with asyncio.Runner(loop_factory=request.param) as runner:
         yield lambda scenario: runner.run(asyncio.wait_for(connected(scenario), 20))
