@@ -2,7 +2,7 @@
 
 from ..basics.jsonio import Json
 from ..basics.limits import MAX_REPLY_SIZE
-from ..protocols.chat.repeats import FRAMING_SIZE, Pattern, Repeat
+from ..protocols.chat.repeats import Pattern, Repeat
 from ..protocols.wire.dialect import Dialect
 from ..protocols.wire.sse import Event
 
@@ -20,7 +20,7 @@ class Transcript:
         size = self._size
         for event in batch:
             if type(event) is Repeat:
-                size += len(event.raw) - FRAMING_SIZE
+                size += len(event.data)
                 if event.pattern is not self._pattern:
                     self._collect_texts()
                     self._pattern = event.pattern

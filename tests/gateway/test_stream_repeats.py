@@ -1,15 +1,20 @@
 """Chunks that are recognised by their pattern must give all that parsing each of them gives."""
 
+import asyncio
 import json
 import random
+import re
 
 import pytest
 
+from gateway.basics import limits
 from gateway.inbound import transcript
 from gateway.inbound.transcript import Transcript
 from gateway.protocols.chat.dialect import Chat
 from gateway.protocols.chat.repeats import Repeat
-from gateway.protocols.wire.sse import CONTENT, ERROR
+from gateway.protocols.messages.writing import as_messages_stream
+from gateway.protocols.wire.sse import CONTENT, DONE, ERROR
+from gateway.protocols.wire.stream import Stream
 from gateway.protocols.wire.tokens import usage_in
 
 MARK = "<text>"
@@ -125,6 +130,55 @@ def test_patterns_change_nothing(seed, monkeypatch):
         assert facts == follow(pieces, uses_patterns=False)[0], data
         all_repeats += repeats
     assert all_repeats > 300
+
+
+def events_in(data, *, uses_patterns):
+    """Up to the first that is broken, and then an end."""
+    dialect = Chat({})
+    reader = dialect.new_reader()
+    for event in dialect.read(reader, data) if uses_patterns else reader.feed(data):
+        try:
+            if event.kind is not CONTENT:
+                dialect.classify(event)
+        except ValueError:
+            break
+        if event.kind >= ERROR:
+            break
+        yield event
+    yield DONE
+
+
+async def as_messages(events):
+    """The bytes for the client, less the ids that are made up, and the answer for the filters."""
+    written, copy = [], Transcript(Chat({}))
+    async for batch in as_messages_stream(Stream.of(events).batches, {}, 1):
+        written += [re.sub(rb"(msg|toolu)_\w+", b"", event.raw) for event in batch]
+        copy.add(batch)
+    return written, copy.answer()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_patterns_change_nothing_for_a_messages_client(seed, monkeypatch):
+    rng, unparsed = random.Random(seed), 0
+    named_call = {"id": "c", "function": {"name": "f", "arguments": ""}}
+    for _ in range(500):
+        monkeypatch.setattr(limits, "MAX_REPLY_SIZE", rng.choice([1500, 10**6, 10**6]))
+        runs = [b"".join(random_run(rng)) for _ in range(rng.randint(1, 5))]
+        for index in range(rng.randint(0, 2)):
+            opening = {"choices": [{"delta": {"tool_calls": [{"index": index, **named_call}]}}]}
+            runs.insert(rng.randrange(len(runs)), f"data: {json.dumps(opening)}\n\n".encode())
+        data = b"".join(runs)
+        events = list(events_in(data, uses_patterns=True))
+        parsed = list(events_in(data, uses_patterns=False))
+        assert asyncio.run(as_messages(events)) == asyncio.run(as_messages(parsed)), data
+        unparsed += sum(
+            event.raw.startswith(b"event") and "json" not in vars(event) for event in repeats_in(events)
+        )
+    assert unparsed > 50
+
+
+def repeats_in(events):
+    return [event for event in events if isinstance(event, Repeat)]
 
 
 @pytest.mark.parametrize(

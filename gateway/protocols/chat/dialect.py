@@ -33,9 +33,10 @@ class Chat(Dialect):
         for block in reader.cut(piece):
             pattern = self._pattern
             if pattern and (text := pattern.text_in(block)):
-                self.content_size += len(text.encode()) + self._size_beside_text
+                size = len(text.encode()) + self._size_beside_text
+                self.content_size += size
                 self._misses = 0
-                yield Repeat(block, pattern, text)
+                yield Repeat(block, pattern, text, size)
             elif event := event_in(block):
                 yield event
                 if event.kind is CONTENT and self._misses < _MOST_MISSES:  # classified meanwhile

@@ -12,7 +12,7 @@ from ..wire.sse import CONTENT, Event
 
 _FIELD = b"data: "
 _END = b"\n\n"
-FRAMING_SIZE = len(_FIELD) + len(_END)  # what a repeat's `raw` has beside its `data`
+_DATA = slice(len(_FIELD), None)
 
 _TEXT_KEYS = ("content", "reasoning_content", "reasoning", "arguments")
 _TEXT_AT = {key: re.compile(rb'"%b" *: *("(?:[^"\\]|\\.)*+")' % key.encode()) for key in _TEXT_KEYS}
@@ -60,15 +60,14 @@ class Repeat(Event):
     kind = CONTENT
     name = None
     status = 200
+    data: bytes
 
-    def __init__(self, block: bytes, pattern: Pattern, text: str) -> None:
+    def __init__(self, block: bytes, pattern: Pattern, text: str, size_said: int) -> None:
         self.raw = block + _END
+        self.data = block[_DATA]
         self.pattern = pattern
         self.text = text
-
-    @property
-    def data(self) -> bytes:  # type: ignore[override]
-        return self.raw[len(_FIELD) : -len(_END)]
+        self.size_said = size_said  # what it counts for in an estimate of the usage
 
     @cached_property
     def json(self) -> Any:

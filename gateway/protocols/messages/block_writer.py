@@ -1,5 +1,6 @@
 """The events of a message's content blocks, in the order that the protocol demands."""
 
+import functools
 from collections import deque
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -61,6 +62,14 @@ def event_bytes(kind: str, **fields: Any) -> bytes:
     return b"event: %b\ndata: %b\n\n" % (kind.encode(), jsonio.dumps({"type": kind, **fields}))
 
 
+@functools.lru_cache(maxsize=256)
+def _delta_format(index: int, block_type: str) -> bytes:
+    """The event that adds to a block, with `%b` for its text as JSON. Nearly every event is one of these."""
+    delta = _DELTA_OF_BLOCK[block_type]
+    event = event_bytes("content_block_delta", index=index, delta={"type": delta.type, delta.field: ""})
+    return event.replace(b'""', b"%b")
+
+
 class BlockWriter:
     """Chat may interleave its tool calls, while blocks come one after another. So later blocks wait."""
 
@@ -87,13 +96,12 @@ class BlockWriter:
             self._write("content_block_start", content_block=block.opening)
 
         text = "".join(block.pieces[block.pieces_sent :])
-        if block.type == "tool_use" and not block.pieces_sent and not text.strip():
+        if not block.pieces_sent and block.type == "tool_use" and not text.strip():
             block.pieces.clear()  # the SDK cannot parse white space alone
             return
         block.pieces_sent = len(block.pieces)
         if text:
-            delta = _DELTA_OF_BLOCK[block.type]
-            self._write("content_block_delta", delta={"type": delta.type, delta.field: text})
+            self._output.append(_delta_format(self._index, block.opening["type"]) % jsonio.dumps(text))
 
     def close_all(self) -> None:
         while self.open_blocks:

@@ -8,6 +8,7 @@ from ...basics.jsonio import Json, objects_in
 from ...basics.limits import check_reply_size
 from ..chat.assembler import Assembler, index_of, starts_another_call
 from ..chat.dialect import size_said_in
+from ..chat.repeats import Pattern, Repeat
 from ..wire.faults import error_in
 from ..wire.shapes import WRONG_SHAPE, listed, text_in, without
 from ..wire.sse import END, ERROR, Event
@@ -27,8 +28,9 @@ async def as_messages_stream(batches: Batches, request: Json, estimated_prompt: 
         writer.note_usage(batch)
         events = []
         for event in batch:
-            events.append(_translated(event, writer))
-            if events[-1].kind is ERROR:
+            translated = _translated(event, writer)
+            events.append(translated)
+            if translated.kind is ERROR:
                 yield events
                 return
         yield events
@@ -43,6 +45,9 @@ def _translated(event: Event, writer: "_MessageWriter") -> Event:
         return error_event(error.status, error.envelope()["error"])
     except (*WRONG_SHAPE, ValueError) as fault:
         return error_event(502, {"message": unreadable(fault)})
+    if type(event) is Repeat:  # it stays one, so that those who read on need not parse it either
+        event.raw = raw
+        return event
     translated = Event(raw, event.data, kind=event.kind)
     translated.json = event.json
     return translated
@@ -62,6 +67,9 @@ class _MessageWriter:
         self._output: list[bytes] = []
         self._blocks = BlockWriter(self._output)
         self._last_block: Block | None = None
+        # The block that the last chunk's text went to, and that chunk's pattern if it was a repeat.
+        self._growing_block: Block | None = None
+        self._pattern: Pattern | None = None
         self._calls: dict[int, _ToolCall] = {}
         # Another vendor's reasoning is handed back to it through the signature, which holds these two.
         self._reasoning_field: str | None = None
@@ -76,22 +84,38 @@ class _MessageWriter:
     def note_usage(self, batch: list[Event]) -> None:
         """Before the batch is written, so that a cached answer starts with its true count."""
         for event in batch:
-            if event.kind is not ERROR and event.json and event.json.get("usage"):
+            if type(event) is Repeat or event.kind is ERROR:
+                continue
+            if event.json and event.json.get("usage"):
                 self._reported_usage = event.json["usage"]
 
     def bytes_for(self, event: Event) -> bytes:
         """Raises `GatewayError`, `ValueError` or one of `WRONG_SHAPE`."""
-        if event.json is not None:
-            self._size_read += len(event.data or b"")
-            check_reply_size(self._size_read)
-            self._take_chunk(event.json)
-        if event.kind is END:
-            self._end()
+        if type(event) is Repeat and event.pattern is self._pattern and self._growing_block:
+            self._count_read(event.data)
+            self._size_said += event.size_said
+            self._growing_block.pieces.append(event.text)
+            self._blocks.flush()
+        else:
+            self._take_event(event)
         written = b"".join(self._output)
         self._output.clear()
         return written
 
     # The message
+
+    def _take_event(self, event: Event) -> None:
+        self._growing_block = None
+        self._pattern = event.pattern if type(event) is Repeat else None
+        if event.json is not None:
+            self._count_read(event.data or b"")
+            self._take_chunk(event.json)
+        if event.kind is END:
+            self._end()
+
+    def _count_read(self, data: bytes) -> None:
+        self._size_read += len(data)
+        check_reply_size(self._size_read)
 
     def _take_chunk(self, chunk: Json) -> None:
         for choice in objects_in(chunk.get("choices")):
@@ -186,6 +210,7 @@ class _MessageWriter:
             call.block.opening["name"] = function.get("name") or ""
         if piece := function.get("arguments"):
             call.block.pieces.append(piece if isinstance(piece, str) else jsonio.dumps(piece).decode())
+            self._growing_block = call.block
 
     def _append(self, kind: str, piece: str) -> None:
         """`kind` is `text` or `thinking`."""
@@ -193,6 +218,7 @@ class _MessageWriter:
             block.pieces.append(piece)
         else:
             self._add(Block.of({"type": kind, kind: piece}))
+        self._growing_block = self._last_block
 
     def _unfinished(self, kind: str) -> Block | None:
         """The last block, if it is of this type and no signature has sealed it."""
