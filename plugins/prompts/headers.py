@@ -29,34 +29,17 @@ class FlagDefault:
     properties: dict[str, Any]
 
 
+@dataclass(slots=True)
 class TemplateHeaders:
     """Each header is read only when it is needed, so one that has no bearing on a call cannot fail it."""
 
-    # Most calls leave these as they are.
-    _name = ""
-    _properties = ""
-    flag_default: FlagDefault | None = None
+    _name: str
+    _properties: str
+    flag_default: FlagDefault | None
 
-    def __init__(self, call: Call) -> None:
-        headers, state = call.headers, call.state
-        says_anything = NAME_HEADER in headers or PROPERTIES_HEADER in headers or FLAG_DEFAULT in state
-        # A client's default headers go with its embeddings and its other calls too.
-        if says_anything and call.endpoint in _ENDPOINTS and BRINGS_ITS_PROMPT not in state:
-            self._name = headers.get(NAME_HEADER, "").strip(" \t")
-            self._properties = headers.get(PROPERTIES_HEADER, "").strip(" \t")
-            self.flag_default = state.get(FLAG_DEFAULT)
-
-    @property
-    def asks_for_a_template(self) -> bool:
-        return bool(self._name or self._properties or self.flag_default)
-
-    def spellings_of_name(self) -> list[str]:
-        """As written, then percent-decoded if that differs. Empty without the header."""
-        if not self._name:
-            return []
-        written = _text_of(NAME_HEADER, self._name, MAX_NAME_BYTES)
-        decoded = unquote(written)
-        return [written] if decoded == written else [written, decoded]
+    def name(self) -> str:
+        """As written. Empty without the header."""
+        return _text_of(NAME_HEADER, self._name, MAX_NAME_BYTES)
 
     def properties(self) -> dict[str, Any]:
         if not self._properties:
@@ -69,6 +52,20 @@ class TemplateHeaders:
         if properties is None:
             raise _refusal(PROPERTIES_HEADER, "must be one JSON object, as it is or percent-encoded")
         return properties
+
+
+def template_headers_of(call: Call) -> TemplateHeaders | None:
+    """None unless they ask for a template."""
+    headers, state = call.headers, call.state
+    if NAME_HEADER not in headers and PROPERTIES_HEADER not in headers and FLAG_DEFAULT not in state:
+        return None
+    # A client's default headers go with its embeddings and its other calls too.
+    if call.endpoint not in _ENDPOINTS or BRINGS_ITS_PROMPT in state:
+        return None
+    name = headers.get(NAME_HEADER, "").strip(" \t")
+    properties = headers.get(PROPERTIES_HEADER, "").strip(" \t")
+    default = state.get(FLAG_DEFAULT)
+    return TemplateHeaders(name, properties, default) if name or properties or default else None
 
 
 def _text_of(header: str, value: str, most_bytes: int) -> str:

@@ -16,33 +16,39 @@ def messages_in(fields: dict[str, Any], endpoint: str) -> list[Any]:
 
 def framing_of(messages: list[Any], own_messages: list[Any]) -> int:
     """How many of the template's messages lead up to the question, which is the caller's or its own last."""
-    if any(map(_is_users, own_messages)):
-        return len(messages)
-    for at in reversed(range(len(messages))):
+    count = len(messages)
+    if own_messages and any(map(_is_users, own_messages)):
+        return count
+    for at in range(count - 1, -1, -1):
         if _is_users(messages[at]):
             return at
-    return len(messages)
+    return count
 
 
 def merge(rendered: dict[str, Any], given: dict[str, Any], endpoint: str) -> dict[str, Any]:
     """The template's fields win, the caller's streaming applies, and the caller's messages follow."""
     messages = [*rendered.get("messages", ()), *(given.pop("messages", None) or ())]
-    if not rendered.keys().isdisjoint(_TOKEN_LIMITS):
-        given = {key: value for key, value in given.items() if key not in _TOKEN_LIMITS}
-    if endpoint == "responses" and rendered.get("input"):
-        messages += _as_messages(rendered.pop("input"))
     body = dict(rendered)
-    for key, value in given.items():
-        if key not in rendered or key in STREAMING:
-            body[key] = value
-    if not body.get("stream") and "stream_options" not in given:
-        body.pop("stream_options", None)
+    if endpoint == "responses" and body.get("input"):
+        messages += _as_messages(body.pop("input"))
+    if given:
+        _add_callers_fields(body, given)
+    if "stream_options" in body and not body.get("stream") and "stream_options" not in given:
+        del body["stream_options"]
     if messages and endpoint == "responses":
         body.pop("messages", None)
         body["input"] = messages + _as_messages(body.get("input") or [])
     elif messages:
         body["messages"] = messages
     return body
+
+
+def _add_callers_fields(body: dict[str, Any], given: dict[str, Any]) -> None:
+    # A token limit under one name keeps out the caller's under another.
+    kept_out = () if body.keys().isdisjoint(_TOKEN_LIMITS) else _TOKEN_LIMITS
+    for key, value in given.items():
+        if key in STREAMING or not (key in body or key in kept_out):
+            body[key] = value
 
 
 def _as_messages(given: Any) -> list[Any]:

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
 from copy import deepcopy
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Protocol
 
 from gateway import ConfigNode, GatewayError, quoted
@@ -27,27 +29,31 @@ MAX_STEPS = 200_000
 _MOST_MISSING = 50  # named in one error
 _STAY_TYPED = ("number", "integer", "boolean")
 _ALWAYS_TEXT = ("content", "text", "prompt", "input", "instructions")
+_FOR_PLAIN_TEMPLATES = Surroundings(timeout=math.inf)  # they have no loop or tool, so they always end
 
 
 class Rendering:
     """The values and the remaining budget of one render."""
 
-    def __init__(self, values: dict[str, Any], template: "Template", current_pass: Pass) -> None:
-        self.current_pass = current_pass
+    # Most renders leave this as it is.
+    _steps = 0
+
+    def __init__(self, values: dict[str, Any], template: "Template") -> None:
         self.values = values
         self.template = template
         self.missing: list[str] = []
         self.characters = 0  # built so far
-        self._steps = 0
         self._texts: dict[str, str] = {}
 
+    @cached_property
+    def current_pass(self) -> Pass:
+        """Whoever runs a render in passes sets it. A plain one needs it only for a list or a large value."""
+        return Pass(_FOR_PLAIN_TEMPLATES, {}, math.inf)
+
     def text_of(self, name: str) -> str:
-        """A property as text. It is written once, however often it is repeated."""
-        value = self.values[name]
-        if isinstance(value, str):
-            return value
+        """A property that is not text. It is written once, however often it is repeated."""
         if name not in self._texts:
-            self._texts[name] = self.as_json(value)
+            self._texts[name] = self.as_json(self.values[name])
         return self._texts[name]
 
     def as_json(self, value: Any) -> str:
@@ -62,10 +68,11 @@ class Rendering:
     def charge(self, characters: int) -> None:
         """Call it before building that many characters, where they can be known in advance."""
         self.characters += characters
+        if self.characters <= QUICKLY_BUILT:
+            return
         if self.characters > MAX_CHARACTERS:
             raise self.refusal(f"would build more than {MAX_CHARACTERS:,} characters", "template_too_large")
-        if self.characters > QUICKLY_BUILT:
-            self.current_pass.move_to_thread()
+        self.current_pass.move_to_thread()
 
     def step(self) -> None:
         self._steps += 1
@@ -107,8 +114,17 @@ class Body(NamedTuple):
     size: Size  # as written
 
 
+@dataclass(frozen=True, slots=True)
+class _Constant:
+    """A part that is neither a list nor an object, and has no placeholder."""
+
+    value: Any
+
+    def __call__(self, rendering: Rendering) -> Any:
+        return self.value
+
+
 _UNSET = object()
-_FOR_PLAIN_TEMPLATES = Surroundings(timeout=math.inf)  # they have no loop or tool, so they always end
 
 
 class Template:
@@ -141,6 +157,7 @@ class Template:
         self.block_fields = block_fields  # as written, the inherited ones too
         if "blocks" in block_fields:
             self.fields = {key: part for key, part in self.fields.items() if key not in block_fields}
+        self._fill_fields = _object_of(self.fields)
         inherited = parent.written_size if parent else Size(0, 0)
         self.written_size: Size = Size(
             inherited.values + body.size.values, inherited.characters + body.size.characters
@@ -160,28 +177,31 @@ class Template:
         return (await self.render_with_size(properties)).fields
 
     async def render_with_size(self, properties: dict[str, Any]) -> Rendered:
-        def one_pass(current: Pass) -> Rendered:
-            return self._fill(Rendering(dict(properties), self, current))
+        if self.is_plain:
+            try:
+                return self._fill(properties)
+            except (NeedsAThread, TooLarge):
+                pass  # only large values need what surrounds a pass
+        surroundings = _FOR_PLAIN_TEMPLATES if self.is_plain else self._surroundings()
+        return await render_in_passes(self.id, surroundings, partial(self._fill, properties))
 
-        if not self.is_plain:
-            return await render_in_passes(self.id, self._surroundings(), one_pass)
-        try:
-            return one_pass(Pass(_FOR_PLAIN_TEMPLATES, {}, math.inf))
-        except (NeedsAThread, TooLarge):
-            pass  # only large values need what surrounds a pass
-        return await render_in_passes(self.id, _FOR_PLAIN_TEMPLATES, one_pass)
-
-    def _fill(self, rendering: Rendering) -> Rendered:
-        self._apply_declarations(rendering)
-        body = _fill_object(self.fields, rendering)
+    def _fill(self, properties: dict[str, Any], current_pass: Pass | None = None) -> Rendered:
+        rendering = Rendering(dict(properties), self)
+        if current_pass:
+            rendering.current_pass = current_pass
+        if self.parameters:
+            self._apply_declarations(rendering)
+        body: dict[str, Any] = self._fill_fields(rendering)
         if rendering.missing and self.strict:
             noun = "property" if len(rendering.missing) == 1 else "properties"
             names = ", ".join(map(quoted, rendering.missing))
             raise rendering.refusal(f"needs the {noun} {names}", "missing_property")
+        if rendering.characters <= self._room:
+            return Rendered(body, True)
         check_prompt(body, rendering.characters + rendering.current_pass.characters, rendering.values)
         if "blocks" in self.block_fields:
             body |= deepcopy(self.block_fields) | {"lead": rendering.values}
-        return Rendered(body, rendering.characters <= self._room)
+        return Rendered(body)
 
     def is_optional(self, name: str) -> bool:
         return name in self.parameters and self.parameters[name].is_optional
@@ -221,15 +241,12 @@ def _compile_fields(fields: dict[str, Any], node: ConfigNode, syntax: Syntax) ->
 
 def _compile(value: Any, node: ConfigNode, syntax: Syntax, key: str) -> Part:
     if isinstance(value, dict):
-        fields = _compile_fields(value, node, syntax)
-        return lambda rendering: _fill_object(fields, rendering)
+        return _object_of(_compile_fields(value, node, syntax))
     if isinstance(value, list):
-        items = [_compile(item, node[index], syntax, key) for index, item in enumerate(value)]
-        return lambda rendering: [filled for item in items if (filled := item(rendering)) is not _UNSET]
+        return _list_of([_compile(item, node[index], syntax, key) for index, item in enumerate(value)])
     text = syntax(value, node) if isinstance(value, str) else None
     if text is None or isinstance(text, str):
-        constant = value if text is None else text
-        return lambda rendering: constant
+        return _Constant(value if text is None else text)
     if text.lone_name is None or key in _ALWAYS_TEXT:
         return text.fill
     return _lone_placeholder(text, text.lone_name)
@@ -246,12 +263,31 @@ def _lone_placeholder(text: Text, name: str) -> Part:
     return fill
 
 
-def _fill_object(fields: Fields, rendering: Rendering) -> dict[str, Any]:
-    filled = {}
-    for key, part in fields.items():
-        if (value := part(rendering)) is not _UNSET:
-            filled[key] = value
-    return filled
+def _object_of(fields: Fields) -> Part:
+    # It has every key, so that they keep their order.
+    blank = {key: part.value if isinstance(part, _Constant) else None for key, part in fields.items()}
+    varying = [(key, part) for key, part in fields.items() if not isinstance(part, _Constant)]
+
+    def fill(rendering: Rendering) -> dict[str, Any]:
+        filled = blank.copy()
+        for key, part in varying:
+            filled[key] = value = part(rendering)
+            if value is _UNSET:
+                del filled[key]
+        return filled
+
+    return fill
+
+
+def _list_of(items: list[Part]) -> Part:
+    def fill(rendering: Rendering) -> list[Any]:
+        filled = []
+        for part in items:
+            if (value := part(rendering)) is not _UNSET:
+                filled.append(value)
+        return filled
+
+    return fill
 
 
 def _extend(parent: Fields, child: Fields) -> Fields:
