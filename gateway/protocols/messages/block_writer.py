@@ -1,6 +1,5 @@
 """The events of a message's content blocks, in the order that the protocol demands."""
 
-import functools
 from collections import deque
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -62,7 +61,6 @@ def event_bytes(kind: str, **fields: Any) -> bytes:
     return b"event: %b\ndata: %b\n\n" % (kind.encode(), jsonio.dumps({"type": kind, **fields}))
 
 
-@functools.lru_cache(maxsize=256)
 def _delta_format(index: int, block_type: str) -> bytes:
     """The event that adds to a block, with `%b` for its text as JSON. Nearly every event is one of these."""
     delta = _DELTA_OF_BLOCK[block_type]
@@ -78,6 +76,7 @@ class BlockWriter:
         self.open_blocks: deque[Block] = deque()  # the first is being sent
         self._output = output
         self._index = 0  # of that first block, in the message
+        self._delta_format = b""  # for it too, once it has text
 
     def add(self, block: Block) -> None:
         while self.open_blocks and not self.open_blocks[0].may_grow():
@@ -101,7 +100,20 @@ class BlockWriter:
             return
         block.pieces_sent = len(block.pieces)
         if text:
-            self._output.append(_delta_format(self._index, block.opening["type"]) % jsonio.dumps(text))
+            self._delta_format = self._delta_format or _delta_format(self._index, block.type)
+            self._output.append(self._delta_format % jsonio.dumps(text))
+
+    def is_sending(self, block: Block | None) -> bool:
+        """Whether it is the first open block, and some of its text has been written."""
+        blocks = self.open_blocks
+        return bool(blocks) and blocks[0] is block and bool(self._delta_format)
+
+    def continue_with(self, text: str) -> bytes:
+        """Adds to the block that is being sent, after a `flush`. The event is returned, and not appended."""
+        block = self.open_blocks[0]
+        block.pieces.append(text)
+        block.pieces_sent += 1
+        return self._delta_format % jsonio.dumps(text)
 
     def close_all(self) -> None:
         while self.open_blocks:
@@ -118,6 +130,7 @@ class BlockWriter:
             )
         self._write("content_block_stop")
         self._index += 1
+        self._delta_format = b""
 
     def _write(self, kind: str, **fields: Any) -> None:
         self._output.append(event_bytes(kind, index=self._index, **fields))

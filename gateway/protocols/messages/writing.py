@@ -67,9 +67,8 @@ class _MessageWriter:
         self._output: list[bytes] = []
         self._blocks = BlockWriter(self._output)
         self._last_block: Block | None = None
-        # The block that the last chunk's text went to, and that chunk's pattern if it was a repeat.
-        self._growing_block: Block | None = None
-        self._pattern: Pattern | None = None
+        self._growing_block: Block | None = None  # the one that the last chunk added to
+        self._pattern: Pattern | None = None  # a repeat of it only continues the block that is being sent
         self._calls: dict[int, _ToolCall] = {}
         # Another vendor's reasoning is handed back to it through the signature, which holds these two.
         self._reasoning_field: str | None = None
@@ -91,27 +90,25 @@ class _MessageWriter:
 
     def bytes_for(self, event: Event) -> bytes:
         """Raises `GatewayError`, `ValueError` or one of `WRONG_SHAPE`."""
-        if type(event) is Repeat and event.pattern is self._pattern and self._growing_block:
+        if type(event) is Repeat and event.pattern is self._pattern:
             self._count_read(event.data)
             self._size_said += event.size_said
-            self._growing_block.pieces.append(event.text)
-            self._blocks.flush()
-        else:
-            self._take_event(event)
-        written = b"".join(self._output)
-        self._output.clear()
-        return written
+            return self._blocks.continue_with(event.text)
 
-    # The message
-
-    def _take_event(self, event: Event) -> None:
         self._growing_block = None
-        self._pattern = event.pattern if type(event) is Repeat else None
         if event.json is not None:
             self._count_read(event.data or b"")
             self._take_chunk(event.json)
         if event.kind is END:
             self._end()
+        self._pattern = None
+        if type(event) is Repeat and self._blocks.is_sending(self._growing_block):
+            self._pattern = event.pattern
+        written = b"".join(self._output)
+        self._output.clear()
+        return written
+
+    # The message
 
     def _count_read(self, data: bytes) -> None:
         self._size_read += len(data)
