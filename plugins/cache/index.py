@@ -2,11 +2,22 @@
 
 import asyncio
 import threading
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from ..embedding.vectors import Vector, from_bytes
 from .storage import BATCH, Embedded, VectorLog
+
+T = TypeVar("T")
+
+# Work within these takes less time than handing it to a thread would, so the event loop does it.
+_MOST_ADDED_AT_ONCE = 64  # vectors
+_MOST_SCANNED_AT_ONCE = 100_000  # rows of a table
+_MOST_MULTIPLIED_AT_ONCE = 2**16  # numbers, in all the vectors of a group
 
 
 class LocalIndex:
@@ -25,21 +36,20 @@ class LocalIndex:
             # Evicted entries pile up here, as the store does not announce them.
             if sum(len(table.keys) for table in self._tables.values()) > 2 * self.most_entries + BATCH:
                 self._read_up_to = 0
-                await asyncio.to_thread(self._clear)
+                await asyncio.to_thread(self._with_lock, self._clear)
             while rows := await self._log.vectors_after(self._read_up_to):
-                await asyncio.to_thread(self._add, rows)
+                await self._run(partial(self._add, rows), is_quick=self._is_quick_to_add(len(rows)))
                 self._read_up_to = rows[-1].number
                 if len(rows) < BATCH:
                     break
 
     async def nearest(self, group: str, vector: Vector, count: int) -> list[tuple[str, float]]:
-        def search() -> list[tuple[str, float]]:
-            with self._changing:
-                table = self._tables.get(len(vector))
-                return table.nearest(group, vector, count) if table else []
-
         await self.catch_up()
-        return await asyncio.to_thread(search)
+        table = self._tables.get(len(vector))
+        if table is None or not table.may_hold(group):
+            return []
+        search = partial(table.nearest, group, vector, count)
+        return await self._run(search, is_quick=table.is_quick_to_search(group))
 
     async def forget(self, keys: list[str]) -> None:
         for table in list(self._tables.values()):
@@ -47,20 +57,36 @@ class LocalIndex:
                 if (row := table.rows.get(key)) is not None:
                     table.groups[row] = -1
 
+    async def _run(self, work: Callable[[], T], *, is_quick: bool) -> T:
+        """Runs `work` with the lock, for which the event loop never waits."""
+        if is_quick and self._changing.acquire(blocking=False):
+            try:
+                return work()
+            finally:
+                self._changing.release()
+        return await asyncio.to_thread(self._with_lock, work)
+
+    def _with_lock(self, work: Callable[[], T]) -> T:
+        with self._changing:
+            return work()
+
     def _clear(self) -> None:
         """Tables in use keep their arrays. Grown anew, they would leave megabytes in each thread's heap."""
-        with self._changing:
-            self._tables = {size: table for size, table in self._tables.items() if table.keys}
-            for table in self._tables.values():
-                table.keys, table.rows = [], {}
+        self._tables = {size: table for size, table in self._tables.items() if table.keys}
+        for table in self._tables.values():
+            table.clear()
+
+    def _is_quick_to_add(self, count: int) -> bool:
+        """A table that has to grow is copied."""
+        tables = list(self._tables.values())  # a thread may be adding one
+        return count <= _MOST_ADDED_AT_ONCE and all(table.has_room_for(count) for table in tables)
 
     def _add(self, rows: list[Embedded]) -> None:
-        with self._changing:
-            for row in rows:
-                vector = from_bytes(row.vector)
-                if len(vector) not in self._tables:
-                    self._tables[len(vector)] = _Table(len(vector))
-                self._tables[len(vector)].add(row.key, row.group, vector)
+        for row in rows:
+            vector = from_bytes(row.vector)
+            if len(vector) not in self._tables:
+                self._tables[len(vector)] = _Table(len(vector))
+            self._tables[len(vector)].add(row.key, row.group, vector)
 
 
 class _Table:
@@ -69,6 +95,13 @@ class _Table:
         self.rows: dict[str, int] = {}
         self.groups = np.zeros(64, dtype=np.int64)
         self._vectors = np.zeros((64, dimensions), dtype=np.float32)
+        self._added: Counter[int] = Counter()  # by group, which holds no more than that
+
+    def clear(self) -> None:
+        self.keys, self.rows, self._added = [], {}, Counter()
+
+    def has_room_for(self, count: int) -> bool:
+        return len(self.keys) + count <= len(self.groups)
 
     def add(self, key: str, group: str, vector: Vector) -> None:
         if (row := self.rows.get(key)) is None:
@@ -78,7 +111,17 @@ class _Table:
                 self._vectors = np.concatenate([self._vectors, np.zeros_like(self._vectors[: row // 2])])
             self.keys.append(key)
             self.rows[key] = row
-        self.groups[row], self._vectors[row] = _number(group), vector
+        number = _number(group)
+        self.groups[row], self._vectors[row] = number, vector
+        self._added[number] += 1
+
+    def may_hold(self, group: str) -> bool:
+        """Every turn of a conversation has a new context, and so a group with nothing to search."""
+        return _number(group) in self._added
+
+    def is_quick_to_search(self, group: str) -> bool:
+        numbers = self._added[_number(group)] * int(self._vectors.shape[1])
+        return numbers <= _MOST_MULTIPLIED_AT_ONCE and len(self.keys) <= _MOST_SCANNED_AT_ONCE
 
     def nearest(self, group: str, vector: Vector, count: int) -> list[tuple[str, float]]:
         used = len(self.keys)

@@ -17,6 +17,8 @@ from gateway import Payer
 
 from .vectors import Vector, unit
 
+_MOST_ON_THE_LOOP = 256  # characters, which take less time than handing them to a thread would
+
 
 class LocalEmbedder:
     def __init__(self) -> None:
@@ -28,7 +30,11 @@ class LocalEmbedder:
         self._tokenizer: Any = Tokenizer.from_file(str(vocabulary)).compile()
 
     async def embed(self, texts: Sequence[str], payer: Payer | None = None) -> list[Vector]:
-        return await asyncio.to_thread(lambda: [self.embed_now(text) for text in texts])
+        def embed_all() -> list[Vector]:
+            return [self.embed_now(text) for text in texts]
+
+        is_quick = sum(map(len, texts)) <= _MOST_ON_THE_LOOP
+        return embed_all() if is_quick else await asyncio.to_thread(embed_all)
 
     def embed_now(self, text: str) -> Vector:
         text = text.encode(errors="replace").decode()
