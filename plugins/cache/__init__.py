@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import time
-from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -151,9 +150,12 @@ class Cache(Plugin):
         return reply
 
     async def _question_in(self, call: Call) -> Question | None:
+        messages = await call.compute(call.messages)
+        if not messages:  # or they are malformed
+            return None
         if call.template is not None and not call.is_large:
-            call.is_large = are_large([message.fields for message in call.messages() or ()])
-        return await call.compute(question_in, call, self.config.scope)
+            call.is_large = are_large([message.fields for message in messages])
+        return await call.compute(question_in, call, messages, self.config.scope)
 
     async def _look_up(
         self, call: Call, visits: Visits, visit: Visit, question: Question, may_read: bool
@@ -201,7 +203,7 @@ class Cache(Plugin):
 
     def _count(self, visits: Visits, verdict: str, hit: Hit | None) -> None:
         """A call counts once, as its latest visit went."""
-        counts: Counter[str] = Counter()
+        counts: dict[str, int] = {}
         if hit is None or self.config.shadow:
             counts[verdict] = 1
         if hit is not None:

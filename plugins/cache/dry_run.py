@@ -15,7 +15,8 @@ async def peek(call: Call, question: Question, finder: Finder, config: CacheConf
     hit = await _find(lookup, finder, config)
     if hit is None and lookup.review.nearest is None and stands_for_nobody(call):
         # Callers without credentials have the scope that has no owner, which is not the operator's.
-        anonymous = await call.compute(question_in, call, "global")
+        messages = await call.compute(call.messages)
+        anonymous = await call.compute(question_in, call, messages or [], "global")
         lookup = Lookup(anonymous or question, call.payer)
         hit = await _find(lookup, finder, config)
     if config.semantic and config.embedder != "local":

@@ -19,6 +19,7 @@ HARMLESS_FIELDS = frozenset(
 )
 _FEATURE_HEADERS = ("-beta", "anthropic-version")
 _TOOL_FIELDS = ("tools", "functions", "tool_choice", "web_search_options")
+_TOOL_ROLES = ("tool", "function")
 _LONGEST_NORMALISED = 2000  # as this is done on the event loop
 _MOST_SORTED = 1000  # keys of one object: no other thread runs during a sort
 _INSTRUCTIONS_READ = 4  # messages, at either end of a chat
@@ -54,11 +55,8 @@ def _evened_out(text: str) -> str:
     return normalise(text) if len(text) <= _LONGEST_NORMALISED else text
 
 
-def question_in(call: Call, scope: str) -> Question | None:
-    """None if the call's messages are absent or malformed, or are not all that its answer depends on."""
-    messages = call.messages()
-    if not messages:
-        return None
+def question_in(call: Call, messages: list[Message], scope: str) -> Question | None:
+    """`messages` are the call's. None if they are not all that its answer depends on."""
     objects = [message.fields for message in messages]
     if call.endpoint == responses.ENDPOINT:
         if responses.depends_on_state(call.body, objects):
@@ -135,7 +133,7 @@ def _context(call: Call, scope: str, messages: list[Json]) -> str:
     template = None if call.template is None else [call.template.id, call.template.version]
     fields = {name: value for name, value in call.body.items() if name not in HARMLESS_FIELDS}
     is_response = call.endpoint == responses.ENDPOINT
-    fields["input" if is_response else "messages"] = [in_order(message) for message in messages]
+    fields["input" if is_response else "messages"] = list(map(in_order, messages))
     context = [owner_of(call, scope), targets, call.query, features_of(call), template, in_order(fields)]
     return digest([call.endpoint, *context] if is_response else context)
 
@@ -155,16 +153,14 @@ def owner_of(call: Call, scope: str) -> list[str]:
 
 
 def _uses_tools(call: Call, messages: list[Json]) -> bool:
-    offers_tools = any(call.body.get(field) for field in _TOOL_FIELDS)
+    if any(map(call.body.get, _TOOL_FIELDS)):
+        return True
     if call.endpoint == responses.ENDPOINT and any(map(responses.is_tool_item, messages)):
         return True
-    return offers_tools or any(map(_is_tool_message, messages))
-
-
-def _is_tool_message(message: Json) -> bool:
-    if message.get("role") in ("tool", "function"):
-        return True
-    return bool(message.get("tool_calls") or message.get("function_call"))
+    for message in messages:
+        if message.get("role") in _TOOL_ROLES or message.get("tool_calls") or message.get("function_call"):
+            return True
+    return False
 
 
 def in_order(fields: Json) -> Any:

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import time
-from collections import Counter, deque
+from collections import deque
 
 from starlette.requests import Request
 from starlette.responses import Response
@@ -33,9 +33,12 @@ class Records:
         self._activity = Activity()
         self._refusals: deque[dict[str, object]] = deque(maxlen=MOST_REFUSALS)
 
-    def count(self, counts: Counter[str], *, in_place_of: Counter[str]) -> None:
-        self._activity.counts.update(counts)
-        self._activity.counts.subtract(in_place_of)
+    def count(self, counts: dict[str, int], *, in_place_of: dict[str, int]) -> None:
+        totals = self._activity.counts
+        for name, count in counts.items():
+            totals[name] += count
+        for name, count in in_place_of.items():
+            totals[name] -= count
 
     def note_use(self, hit: Hit, call: Call, texts: list[str], *, shadow: bool) -> None:
         activity = self._activity

@@ -42,17 +42,10 @@ def texts_in(message: Json) -> list[str]:
 
 def are_large(messages: list[Json]) -> bool:
     """A template can make a large prompt of a small request."""
-    parts = len(messages)
-    characters = 0
-    for message in messages:
-        content = message.get("content")
-        if isinstance(content, str):
-            characters += len(content)
-        elif isinstance(content, list):
-            parts += len(content)
-            if parts <= _LARGE_IN_PARTS:
-                characters += sum(map(len, texts_in(message)))
-    return parts > _LARGE_IN_PARTS or characters > _LARGE_IN_CHARACTERS
+    if len(messages) > _LARGE_IN_PARTS:
+        return True
+    texts = _all_texts(messages, most_parts=_LARGE_IN_PARTS - len(messages))
+    return texts is None or sum(map(len, texts)) > _LARGE_IN_CHARACTERS
 
 
 def split_at_message(messages: list[Json], at: int) -> Split:
@@ -92,13 +85,28 @@ def _is_text_part(part: Any) -> bool:
     return isinstance(part, dict) and isinstance(part.get("text"), str)
 
 
+def _all_texts(messages: list[Json], most_parts: int) -> list[str] | None:
+    """None if their lists of content have more parts than that."""
+    texts = []
+    parts = 0
+    for message in messages:
+        content = message.get("content")
+        if isinstance(content, str):
+            texts.append(content)
+        elif isinstance(content, list):
+            parts += len(content)
+            if parts > most_parts:
+                return None
+            texts += texts_in(message)
+    return texts
+
+
 def _searchable_text(messages: list[Json]) -> str | None:
     """None for a prompt too large to search."""
-    contents = [message.get("content") for message in messages]
-    if sum(len(content) for content in contents if isinstance(content, list)) > _MOST_PARTS:
+    texts = _all_texts(messages, _MOST_PARTS)
+    if texts is None or sum(map(len, texts)) > _LONGEST_SEARCHED:
         return None
-    texts = [text for message in messages for text in texts_in(message)]
-    return "\n".join(texts) if sum(map(len, texts)) <= _LONGEST_SEARCHED else None
+    return "\n".join(texts)
 
 
 def _wordy_properties(properties: Json) -> Iterator[_Property]:

@@ -1,6 +1,5 @@
 """One call's visits to the cache. A filter further out may send a call again, with another question."""
 
-from collections import Counter
 from dataclasses import dataclass, field
 
 from gateway import Outcome, Reply
@@ -27,7 +26,7 @@ class Visit:
 class Visits:
     all: list[Visit] = field(default_factory=list)
     answered: list[Visit] = field(default_factory=list)
-    counted: Counter[str] = field(default_factory=Counter)  # what the call has added to the statistics
+    counted: dict[str, int] = field(default_factory=dict)  # what the call has added to the statistics
     awaits_the_end: bool = False
 
     def begin(self) -> Visit:

@@ -64,4 +64,9 @@ class Decorate(Plugin):
 
 
 def _as_operator(messages: list[dict[str, Any]]) -> list[Message]:
-    return [Message(deepcopy(fields), Origin.OPERATOR) for fields in messages]
+    return [Message(_copy_of(fields), Origin.OPERATOR) for fields in messages]
+
+
+def _copy_of(fields: dict[str, Any]) -> dict[str, Any]:
+    """Later filters may change it in place. Most hold only texts, for which `deepcopy` is slow."""
+    return {name: value if isinstance(value, str) else deepcopy(value) for name, value in fields.items()}

@@ -6,7 +6,6 @@ among those turns, `fitting` sends the call, and `history` saves its turn.
 
 import asyncio
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from starlette.routing import BaseRoute
@@ -149,7 +148,7 @@ class Memory(Plugin):
     async def _save_at_the_end(self, call: Call, view: ChatView, stored: Stored, woven: Weave) -> None:
         def make_draft() -> Draft:
             unsaved = without_held_calls(woven.unsaved, has_history_elsewhere=view.has_history_elsewhere)
-            return Draft(call.id, stored, replace(woven, unsaved=unsaved), self.config)
+            return Draft(call.id, stored, woven, unsaved, self.config)
 
         draft = await call.compute(make_draft)
         call.on_end(lambda outcome: self._save(call, view, draft, outcome))

@@ -61,13 +61,16 @@ def _newest_that_can_be_held(bodies: list[bytes]) -> list[bytes]:
 class Draft:
     """What a call will save. It is encoded at once, since later filters may change the messages in place."""
 
-    def __init__(self, call_id: str, stored: Stored, woven: Weave, config: MemoryConfig) -> None:
+    def __init__(
+        self, call_id: str, stored: Stored, woven: Weave, unsaved: list[Fields], config: MemoryConfig
+    ) -> None:
+        """`unsaved` is as much of `woven.unsaved` as can be stored."""
         self._call_id = call_id
         self._conversation = stored.conversation
         self._replaced = [stored.bodies[turn] for turn in woven.replaced]
         self._prefill = [dump_json(message.fields) for message in woven.request.prefill]
         self._resumes_answer = woven.resumes_answer
-        turns = split_into_turns(woven.unsaved)[-config.max_turns :] or [[]]
+        turns = split_into_turns(unsaved)[-config.max_turns :] or [[]]
         self._turns = [[dump_json(message) for message in turn] for turn in turns]
 
     def finish(self, answer: Fields) -> Change:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import NamedTuple
 
 from gateway import Message, Origin
@@ -21,7 +22,8 @@ from .request import Request, is_spoken, spoken_in
 from .turns import Turn, without_blanks
 
 
-class Excerpt(NamedTuple):
+@dataclass(slots=True)
+class Excerpt:
     """Stored messages that a call can do without: a whole turn, or the start of one that it resends."""
 
     turn: int
@@ -53,7 +55,7 @@ class Weave:
     def messages(self, excerpts: Iterable[Excerpt]) -> list[Message]:
         earlier: list[Fields] = []
         later: list[Fields] = []
-        for excerpt in sorted(excerpts, key=lambda excerpt: excerpt.turn):
+        for excerpt in sorted(excerpts, key=attrgetter("turn")):
             is_later = self.first_later_turn is not None and excerpt.turn >= self.first_later_turn
             (later if is_later else earlier).extend(excerpt.messages)
         history = [*_remembered(earlier), *self.repeated, *_remembered(later)]
