@@ -1,7 +1,6 @@
 """Proxy keys, and the quotas and rate limits of the flag that each key belongs to."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from starlette.routing import BaseRoute
@@ -31,28 +30,21 @@ from .admin import Admin
 from .alerts import Alerts, AlertSettings
 from .balance_route import balance_route
 from .config import KeysConfig
-from .ledger import NO_QUOTE, Balance, Balances, KeyRecord, Ledger
+from .entries import Terms
+from .ledger import Ledger
 from .limits import Allowance
 from .meter import Meter
 from .quotes import quote_for
+from .records import NO_QUOTE, Balance, Balances, KeyRecord
 from .redis import RedisLedger
 from .refresher import Refresher
 from .registry import Registry, flag_of, unauthorized
 from .sqlite import SqliteLedger
-from .tab import Tab
+from .tab import Standing, Tab
 from .webhook import destination_of
 
-_ALLOWANCE = "keys.allowance"  # in a call's state
+_ALLOWANCE = "keys.allowance"  # in the state of an operator's call, which has no tab
 _MOST_STANDINGS = 10_000
-
-
-@dataclass(frozen=True, slots=True)
-class _Standing:
-    """What follows from a key's record and the config, and so is the same for each of the key's calls."""
-
-    key: KeyRecord
-    caller: Caller
-    allowance: Allowance
 
 
 class Keys(Plugin):
@@ -70,10 +62,10 @@ class Keys(Plugin):
         self._alerts = context.keep((Alerts, store), lambda: Alerts(self._ledger, context.transport))
         destination = destination_of(config.alerts, context.section["alerts"])
         self._alert_settings = AlertSettings(destination, context.prices.currency)
-        self._standings: dict[str, _Standing] = {}  # by the key's id
+        self._standings: dict[str, Standing] = {}  # by the key's id
         self._refresher: Refresher | None = None
         if isinstance(store, RedisStore):
-            self._refresher = Refresher(RedisLedger(store), store, self._registry)
+            self._refresher = Refresher(RedisLedger(store), store, self._registry, list(config.flags))
 
     def filters(self) -> Sequence[Filter]:
         return [
@@ -102,27 +94,26 @@ class Keys(Plugin):
         await self._alerts.close(self._alert_settings)
 
     async def _authenticate(self, call: Call, proceed: Next) -> Reply:
-        if call.is_operator and not credentials_in(call.headers):
+        offered = credentials_in(call.headers)
+        if call.is_operator and not offered:
             self._offer_default_template(call)
             return await proceed(call)
-        key = await self._key_of(call)
-        standing = self._standings.get(key.id)
-        if standing is None or standing.key is not key:
-            standing = await self._standing_of(key)
+        key = self._registry.recall(offered[0]) if offered else None
+        standing = self._standings.get(key.id) if key else None
+        if standing is None or standing.terms.key is not key:
+            standing = await self._standing_of(await self._key_of(call, offered))
         call.caller = standing.caller
-        allowance = call.state[_ALLOWANCE] = standing.allowance
-        if not call.is_operator:
-            tab = Tab(call, key, allowance, self._meter, self._alerts, fail_open=self.config.fail_open)
-            call.account = call.state["keys"] = tab
+        allowance = standing.allowance
+        if call.is_operator:
+            call.state[_ALLOWANCE] = allowance
+        else:
+            tab = call.account = call.state["keys"] = Tab(call, standing)
             call.on_end(tab.settle)
         if allowance.flag.template is not None:
             self._offer_default_template(call)
-        if call.endpoint.startswith("models/"):
-            _check_listed(call.endpoint.removeprefix("models/"), allowance)
-        reply = await proceed(call)
-        if call.endpoint == "models" and allowance.limits_models:
-            reply.edit(lambda listing: _keep_allowed(listing, allowance))
-        return reply
+        if allowance.limits_models:
+            return await _with_allowed_models(call, proceed, allowance)
+        return await proceed(call)
 
     def _offer_default_template(self, call: Call) -> None:
         name = call.caller.group if call.caller else ""
@@ -137,9 +128,8 @@ class Keys(Plugin):
                 node = self.context.section["flags"][name]["template"]
                 raise node.fault("this needs a plugin that has prompts: `templates`, `shell` or `library`.")
 
-    async def _key_of(self, call: Call) -> KeyRecord:
+    async def _key_of(self, call: Call, offered: list[str]) -> KeyRecord:
         flags, fail_open = self.config.flags, self.config.fail_open
-        offered = credentials_in(call.headers)
         # An SDK fills one of these with a dummy, so the first that looks like a key is the one meant.
         for key in offered:
             if (name := flag_of(key)) and name in flags:
@@ -153,21 +143,29 @@ class Keys(Plugin):
             raise unauthorized("This proxy key is not known.")
         raise unauthorized("This gateway needs a proxy key, as a Bearer token or in X-AI-Proxy-Key.")
 
-    async def _standing_of(self, key: KeyRecord) -> _Standing:
-        """For the first call after each reading of the key's record."""
+    async def _standing_of(self, key: KeyRecord) -> Standing:
+        """It is worked out anew after each reading of the key's record."""
+        standing = self._standings.get(key.id)
+        if standing is not None and standing.terms.key is key:
+            return standing
         if self._refresher is not None:
             self._refresher.note_use(key)
-        allowance = Allowance(key.flag, self.config.flags[key.flag], key, self.context.prices.currency)
         try:
             former_keys = await self._registry.former_key_ids(key.flag, also=key.id)
         except StoreUnavailable:
             if not self.config.fail_open:
                 raise
-            return _Standing(key, _caller_with(key, (key.id,)), allowance)  # a guess, so it is not kept
+            return self._new_standing(key, (key.id,))  # a guess, so it is not kept
         if len(self._standings) >= _MOST_STANDINGS:
             self._standings.clear()
-        standing = self._standings[key.id] = _Standing(key, _caller_with(key, former_keys), allowance)
+        standing = self._standings[key.id] = self._new_standing(key, former_keys)
         return standing
+
+    def _new_standing(self, key: KeyRecord, former_keys: tuple[str, ...]) -> Standing:
+        flag = self.config.flags[key.flag]
+        caller = Caller(key.id, key.flag, key=key.id, former_keys=former_keys)
+        allowance = Allowance(key.flag, flag, key, self.context.prices.currency)
+        return Standing(caller, Terms(flag, key), allowance, self._meter, self._alerts, self.config.fail_open)
 
     async def _enforce_limits(self, call: Call, proceed: Next) -> Reply:
         call.needs_usage = True
@@ -175,11 +173,11 @@ class Keys(Plugin):
             await self._only_check(call)
             return await proceed(call)
         tab: Tab = call.state["keys"]
-        allowance: Allowance = call.state[_ALLOWANCE]
+        allowance = tab.standing.allowance
         if allowance.limits_models:
             allowance.check_model(call)
         if budget_holder := allowance.budget_holder:
-            await tab.reserve(await quote_for(call, self.context.prices, budget_holder))
+            await tab.admit(await quote_for(call, self.context.prices, budget_holder))
         else:
             await tab.admit()
         reply = await proceed(call)
@@ -205,15 +203,22 @@ class Keys(Plugin):
             balances = Balances(await self._meter.balance(name, flag), Balance())
         else:
             balances = await self._meter.balances(allowance.key, flag)
-        call.reply_headers.update(allowance.headers(balances))
+        allowance.show(balances, call.reply_headers)
         if budget_holder:
             call.notes.append(f"would hold {allowance.money(quote.cost)} of the budget")
-        allowance.check_balances(balances, quote.needed)
+        if allowance.lacks_room(balances, quote):
+            raise allowance.refusal(balances, quote)
         call.notes.append(f"would charge the flag {quoted(name)}")
 
 
-def _caller_with(key: KeyRecord, former_keys: tuple[str, ...]) -> Caller:
-    return Caller(key.id, key.flag, key=key.id, former_keys=former_keys)
+async def _with_allowed_models(call: Call, proceed: Next, allowance: Allowance) -> Reply:
+    """Keeps other models out of `/v1/models`. The model of a call is checked later, once it is known."""
+    if call.endpoint.startswith("models/"):
+        _check_listed(call.endpoint.removeprefix("models/"), allowance)
+    reply = await proceed(call)
+    if call.endpoint == "models":
+        reply.edit(lambda listing: _keep_allowed(listing, allowance))
+    return reply
 
 
 def _keep_allowed(listing: dict[str, Any], allowance: Allowance) -> None:

@@ -4,7 +4,7 @@ from typing import Any, Literal, NamedTuple
 
 from .amounts import money_in_json
 from .config import Limits
-from .ledger import Balance
+from .records import Balance
 
 
 class Account(NamedTuple):

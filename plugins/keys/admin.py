@@ -15,9 +15,10 @@ from gateway import Duration, GatewayError, Settings, did_you_mean, quoted, read
 from .accounts import described_balance, described_limits
 from .amounts import Count, Money, money_in_json
 from .config import NO_LIMITS, Flag, KeysConfig, Lifetime, to_billionths
-from .ledger import Adjustment, Balance, KeyRecord, Ledger
+from .ledger import Ledger
 from .limit_changes import LimitChanges, notes_on
 from .meter import moment
+from .records import Adjustment, Balance, KeyRecord
 from .registry import Registry, digest_of, flag_of
 
 PAGE = 500

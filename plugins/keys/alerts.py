@@ -15,7 +15,9 @@ from gateway import StoreUnavailable
 from .accounts import Account, accounts_of, has_used
 from .amounts import spelled
 from .config import Flag, Limits
-from .ledger import Balance, Balances, KeyRecord, Ledger
+from .entries import Terms
+from .ledger import Ledger
+from .records import Balance, Balances
 from .webhook import Destination, Webhook
 
 if TYPE_CHECKING:
@@ -120,16 +122,18 @@ class Alerts:
                 claim.cancel()
         await self._webhook.close()
 
-    def check(self, name: str, flag: Flag, key: KeyRecord, of_flag: Balance, of_key: Balance) -> None:
+    def check(self, terms: Terms, balances: Balances) -> None:
         """Runs after every charge, on the balances that the charge returned. It does not wait."""
-        if has_used(_WARNING_PERCENT, flag, of_flag):
-            self._check_limits(name, flag, None, flag, of_flag)
-        if key.limits.is_metered and has_used(_WARNING_PERCENT, key.limits, of_key):
-            self._check_limits(name, flag, key.id, key.limits, of_key)
+        flag = terms.flag
+        if has_used(_WARNING_PERCENT, flag, balances.flag):
+            self._check_limits(terms.flag_name, flag, None, flag, balances.flag)
+        if terms.key_has_limits and has_used(_WARNING_PERCENT, terms.key.limits, balances.key):
+            self._check_limits(terms.flag_name, flag, terms.key_id, terms.key.limits, balances.key)
 
-    def check_refusal(self, flag: Flag, key: KeyRecord, balances: Balances, needed: int) -> None:
+    def check_refusal(self, terms: Terms, balances: Balances, needed: int) -> None:
         """For a refused call that needed so much of a budget. No charge may ever follow to raise an alert."""
-        self.check(key.flag, flag, key, balances.flag, balances.key)  # a limit may have been lowered
+        flag, key = terms.flag, terms.key
+        self.check(terms, balances)  # a limit may have been lowered
         self._check_shortfall(key.flag, flag, None, flag, balances.flag, needed)
         self._check_shortfall(key.flag, flag, key.id, key.limits, balances.key, needed)
 

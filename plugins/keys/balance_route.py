@@ -18,7 +18,7 @@ def balance_route(meter: Meter, currency: str) -> CallerRoute:
         tab: Tab | None = call.state.get("keys")
         if tab is None:
             raise GatewayError(400, "Only a proxy key has a balance. The operator's is /admin/quotas.")
-        key, flag = tab.key, tab.flag
+        key, flag = tab.standing.terms.key, tab.standing.terms.flag
         balances = await meter.balances(key, flag)
         own_balance = described_balance(key.limits, balances.key) if key.limits.is_metered else None
         call.reply_headers["cache-control"] = "no-store"

@@ -9,7 +9,10 @@ from typing import NamedTuple
 from gateway import Call, GatewayError, quoted
 
 from .config import Flag, Limits, from_billionths
-from .ledger import WINDOW_MS, Balance, Balances, KeyRecord, Limit
+from .records import WINDOW_MS, Amounts, Balance, Balances, KeyRecord, Limit, Quote, amounts_of
+
+_THE_KEY = "This key"
+_SHOWN: tuple[Limit, ...] = ("quota", "requests_per_minute", "tokens_per_minute")  # in headers
 
 
 class _Obstacle(enum.IntEnum):
@@ -25,7 +28,7 @@ class _Scope(NamedTuple):
     """The flag, or the key."""
 
     subject: str  # as a sentence starts
-    limits: Limits
+    amounts: Amounts
     balance: Balance
 
 
@@ -38,7 +41,9 @@ class Allowance:
         self.key = key
         self._currency = currency
         self._all_limits: list[Limits] = [flag] if key is None else [flag, key.limits]
-        self.is_metered = any(limits.is_metered for limits in self._all_limits)
+        self._of_flag = amounts_of(flag)
+        self._of_key = {} if key is None else amounts_of(key.limits)
+        self._shown = [limit for limit in _SHOWN if limit in self._of_flag or limit in self._of_key]
         self.limits_tokens = any(limits.limits_tokens for limits in self._all_limits)
         self.limits_models = any(limits.models is not None for limits in self._all_limits)
         budgeted = (limits for limits in self._all_limits if limits.budget is not None)
@@ -58,29 +63,34 @@ class Allowance:
                     message = f"{self._subject(limits)} may not {what}. It may use: {allowed}."
                     raise GatewayError(403, message, code="model_not_allowed", param="model")
 
-    def lacks_room(self, balances: Balances, needed: int = 1) -> bool:
-        return any(scope.balance.lacking(scope.limits, needed) for scope in self._scopes(balances))
+    def lacks_room(self, balances: Balances, quote: Quote) -> bool:
+        return any(scope.balance.lacking(scope.amounts, quote) for scope in self._scopes(balances))
 
-    def check_balances(self, balances: Balances, needed: int) -> None:
-        if self.lacks_room(balances, needed):
-            raise self.refusal(balances, needed)
+    def show(self, balances: Balances, headers: dict[str, str]) -> None:
+        """Sets the headers. Where the flag and the key both have a limit, of the one that has less left."""
+        for limit in self._shown:
+            balance, amount = balances.flag, self._of_flag.get(limit)
+            if limit in self._of_key:
+                own = self._of_key[limit]
+                if amount is None or balances.key.left(limit, own) < balance.left(limit, amount):
+                    balance, amount = balances.key, own
+            assert amount is not None
+            remaining = str(max(balance.left(limit, amount), 0))
+            if limit == "quota":
+                headers["x-quota-remaining"] = remaining
+            else:
+                unit = limit.removesuffix("_per_minute")
+                headers[f"x-ratelimit-limit-{unit}"] = str(amount)
+                headers[f"x-ratelimit-remaining-{unit}"] = remaining
+                headers[f"x-ratelimit-reset-{unit}"] = f"{_seconds_to_reset(balance)}s"
 
-    def headers(self, balances: Balances) -> dict[str, str]:
-        """Where the flag and the key both have a limit, of the one that has less left."""
-        of_flag = balances.flag.left(self.flag)
-        headers = _headers_for(of_flag, self.flag, balances.flag)
-        if self.key is not None and self.key.limits.is_metered:
-            of_key = balances.key.left(self.key.limits)
-            tighter = {limit: left for limit, left in of_key.items() if left < of_flag.get(limit, left + 1)}
-            headers.update(_headers_for(tighter, self.key.limits, balances.key))
-        return headers
-
-    def refusal(self, balances: Balances, needed: int) -> GatewayError:
-        """For a call that needs this much of a budget, and that some limit has no room for."""
+    def refusal(self, balances: Balances, quote: Quote) -> GatewayError:
+        """For a call that some limit has no room for."""
+        needed = quote.needed
         lacking = [
             (_obstacle(scope, limit, needed), scope, limit)
             for scope in self._scopes(balances)
-            for limit in scope.balance.lacking(scope.limits, needed)
+            for limit in scope.balance.lacking(scope.amounts, quote)
         ]
         obstacle, scope, limit = min(lacking, key=lambda entry: entry[0])
         words = limit.replace("_", " ")
@@ -96,15 +106,15 @@ class Allowance:
             return _try_again(f"Calls in flight hold the rest of the {words} of {owner}.", 1)
         # Tokens that are only held may be given back at any moment.
         wait = 1 if obstacle is _Obstacle.HELD else _seconds_to_reset(scope.balance)
-        rate = getattr(scope.limits, limit)
+        rate = scope.amounts[limit]
         return _try_again(f"{scope.subject} has reached its {rate:,} {words}. Try again in {wait}s.", wait)
 
     def _scopes(self, balances: Balances) -> list[_Scope]:
-        pairs = zip(self._all_limits, balances, strict=False)
-        return [_Scope(self._subject(limits), limits, balance) for limits, balance in pairs]
+        of_flag = _Scope(self._subject(self.flag), self._of_flag, balances.flag)
+        return [of_flag, _Scope(_THE_KEY, self._of_key, balances.key)]
 
     def _subject(self, limits: Limits) -> str:
-        return f"The flag {quoted(self.name)}" if limits is self.flag else "This key"
+        return f"The flag {quoted(self.name)}" if limits is self.flag else _THE_KEY
 
     def money(self, billionths: int) -> str:
         return f"{from_billionths(billionths):f} {self._currency}".rstrip()
@@ -125,19 +135,6 @@ def other_models(call: Call) -> list[str]:
     return [str(name) for name in names if name is not None]
 
 
-def _headers_for(remaining: dict[Limit, int], limits: Limits, balance: Balance) -> dict[str, str]:
-    headers = {}
-    for limit, left in remaining.items():
-        if limit == "quota":
-            headers["x-quota-remaining"] = str(max(left, 0))
-        elif limit.endswith("_per_minute"):
-            unit = limit.removesuffix("_per_minute")
-            headers[f"x-ratelimit-limit-{unit}"] = str(getattr(limits, limit))
-            headers[f"x-ratelimit-remaining-{unit}"] = str(max(left, 0))
-            headers[f"x-ratelimit-reset-{unit}"] = f"{_seconds_to_reset(balance)}s"
-    return headers
-
-
 def _obstacle(scope: _Scope, limit: Limit, needed: int) -> _Obstacle:
     unspent = _unspent(scope, limit)
     if unspent <= 0:
@@ -147,7 +144,7 @@ def _obstacle(scope: _Scope, limit: Limit, needed: int) -> _Obstacle:
 
 def _unspent(scope: _Scope, limit: Limit) -> int:
     """What would be left if the calls in flight gave back their tokens and money. A call stays a call."""
-    return replace(scope.balance, held_tokens=0, held_cost=0).left(scope.limits)[limit]
+    return replace(scope.balance, held_tokens=0, held_cost=0).left(limit, scope.amounts[limit])
 
 
 def _try_again(message: str, seconds: int) -> GatewayError:

@@ -2,44 +2,37 @@
 
 import asyncio
 import contextlib
-import itertools
 import logging
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
 from gateway import Store, StoreUnavailable
 
-from .batches import MOST_ENTRIES
+from .batches import MOST_ENTRIES, Answer, Batches
 from .config import Flag
-from .ledger import LEASE_MS, Balance, Balances, Hold, KeyRecord, Ledger, Moment, Spent
+from .debts import Debts
+from .entries import Entry, Hold, Refused, Result, Terms
+from .ledger import Ledger
+from .records import LEASE_MS, Balance, Balances, KeyRecord, Moment, Spent
 
 logger = logging.getLogger("promptway")
 
 _TICK_SECONDS = 0.25
 _RENEW_SECONDS = LEASE_MS / 1000 / 4
-_MOST_OWED = 100_000
+_RETRY_REFUSED_SECONDS = 60.0
+_MOST_PAID_BY_A_CALL = 100
 _now = time.time
 
-# Gets the flag's name and config, the key, and then the flag's and the key's balance. It must not block.
-OnSettled = Callable[[str, Flag, KeyRecord, Balance, Balance], object]
-
-
-@dataclass(slots=True)
-class _Charge:
-    hold: Hold
-    flag: Flag
-    key: KeyRecord
-    spent: Spent
-    is_in_the_ledger: bool = True  # its hold is
+OnSettled = Callable[[Terms, Balances], object]  # it must not block
 
 
 @dataclass(slots=True)
 class _Kept:
     """A hold that outlasts its call."""
 
-    last_charge: _Charge
+    last_charge: Entry
     is_needed: Callable[[], bool]
     is_due: bool = False
 
@@ -56,9 +49,10 @@ class Meter:
         self.on_settled: OnSettled | None = None  # called after each charge, also one that had to wait
         self._store = store
         self._ledger = ledger
-        self._live: dict[Hold, Flag] = {}
+        self._batches = Batches(self._enter, self._conclude, mixes_flags=ledger.mixes_flags)
+        self._live: dict[str, Hold] = {}  # by id
         self._kept: list[_Kept] = []
-        self._owed: deque[_Charge] = deque(maxlen=_MOST_OWED)
+        self._debts = Debts()
         self._paying = asyncio.Lock()
         self._upkeep: asyncio.Task[None] | None = None
         self._users = 0
@@ -75,10 +69,12 @@ class Meter:
         self._upkeep = None
         while self._kept:
             self._let_go(self._kept.pop())
+        await self._batches.finish()
         with contextlib.suppress(StoreUnavailable):
             await self._pay_what_is_owed()
-        if unpaid := sum(charge.spent.calls for charge in self._owed):
-            logger.error("%d calls were served but never charged, because the store is unavailable.", unpaid)
+            await self._pay(self._debts.refused)
+        if not self._users:  # a new config may have taken it meanwhile
+            self._debts.write_off_all()
 
     async def balance(self, name: str, flag: Flag) -> Balance:
         return await self._ledger.adjust(name, [], moment(flag))
@@ -86,77 +82,90 @@ class Meter:
     async def balances(self, key: KeyRecord, flag: Flag) -> Balances:
         return await self._ledger.balances(key.flag, key.id, moment(flag))
 
-    async def reserve(self, hold: Hold, flag: Flag, key: KeyRecord) -> tuple[bool, Balances]:
-        if self._owed and not self._paying.locked():
-            await self._pay_what_is_owed(most=100)  # or holds that lapsed in an outage would be spent again
+    async def reserve(self, hold: Hold) -> Balances:
+        """Raises `NoRoom`. After `StoreUnavailable` or a cancellation, its id must not be used again."""
+        if self._debts.owed and not self._paying.locked():
+            # First, or holds that lapsed in an outage would be spent again.
+            await self._pay_what_is_owed(_MOST_PAID_BY_A_CALL)
         store_was_up = self._store.down_since is None
         try:
-            admitted, balances = await self._ledger.reserve(hold, flag, moment(flag), key.limits)
+            balances: Balances = await self._batches.add(Entry("reserve", hold))
         except (StoreUnavailable, asyncio.CancelledError) as error:
             if store_was_up or isinstance(error, asyncio.CancelledError):  # the hold may be there even so
-                self._owed.append(_Charge(hold, flag, key, Spent()))
+                self._debts.owe(Entry("settle", hold))
             raise
-        if admitted:
-            self._live[hold] = flag
-        return admitted, balances
-
-    def settle(self, hold: Hold, key: KeyRecord, spent: Spent) -> Awaitable[Balances | None]:
-        """None if the charge has to wait for the store."""
-        return self._pay_or_owe(_Charge(hold, self._live.pop(hold), key, spent))
-
-    def settle_later(self, hold: Hold, key: KeyRecord, spent: Spent, is_needed: Callable[[], bool]) -> None:
-        """The hold stays, and is renewed, for as long as it `is_needed`."""
-        self._kept.append(_Kept(_Charge(hold, self._live[hold], key, spent), is_needed))
-
-    async def charge_without_hold(self, receipt: Hold, flag: Flag, key: KeyRecord, spent: Spent) -> None:
-        """For work that is done already, so no limit can refuse it."""
-        await self._pay_or_owe(_Charge(receipt, flag, key, spent, is_in_the_ledger=False))
-
-    async def _pay_or_owe(self, charge: _Charge) -> Balances | None:
-        try:
-            return await self._pay(charge)
-        except StoreUnavailable:
-            self._owed.append(charge)
-            return None
-        except asyncio.CancelledError:
-            self._owed.append(charge)
-            raise
-
-    async def _pay(self, charge: _Charge) -> Balances:
-        """Safe to repeat: only a hold can be settled, and only once."""
-        at = moment(charge.flag)
-        if not charge.is_in_the_ledger:
-            await self._ledger.add_lapsed_hold(charge.hold, at)
-            charge.is_in_the_ledger = True
-        balances = await self._ledger.settle(charge.hold, charge.spent, at)
-        if self.on_settled is not None and any(charge.spent):
-            try:
-                self.on_settled(charge.hold.flag, charge.flag, charge.key, balances.flag, balances.key)
-            except Exception:  # the charge is made, and neither its call nor later charges may fail for this
-                logger.exception("A charge could not be checked for alerts.")
+        self._live[hold.id] = hold
         return balances
 
-    async def _pay_what_is_owed(self, most: int = _MOST_OWED) -> None:
-        async with self._paying:
-            count = min(most, len(self._owed))
-            for start in range(0, count, MOST_ENTRIES):
-                await self._pay_the_oldest(min(count - start, MOST_ENTRIES))
+    def settle(self, hold: Hold, spent: Spent) -> Awaitable[Balances | None]:
+        """None if the charge has to wait. It is made even if its caller is cancelled."""
+        del self._live[hold.id]
+        return self._batches.add(Entry("settle", hold, spent))
 
-    async def _pay_the_oldest(self, count: int) -> None:
-        """Side by side, to share a batch. One that fails goes to the back, and holds up no other."""
-        charges = list(itertools.islice(self._owed, count))
-        results = await asyncio.gather(*map(self._pay, charges), return_exceptions=True)
-        for charge, result in zip(charges, results, strict=True):
-            self._owed.popleft()
-            if isinstance(result, StoreUnavailable | asyncio.CancelledError):
-                self._owed.append(charge)
-            elif isinstance(result, Exception):
-                logger.error("A charge to the key %s could not be made.", charge.key.id, exc_info=result)
-        if self._store.down_since is not None:
-            raise StoreUnavailable
+    def settle_later(self, hold: Hold, spent: Spent, is_needed: Callable[[], bool]) -> None:
+        """The hold stays, and is renewed, for as long as it `is_needed`."""
+        self._kept.append(_Kept(Entry("settle", hold, spent), is_needed))
+
+    def charge_without_hold(self, receipt: Hold, spent: Spent) -> Awaitable[Balances | None]:
+        """As `settle`, for work that is done already, so no limit can refuse it."""
+        return self._batches.add(Entry("prepare", receipt, spent))
+
+    # What becomes of each entry.
+
+    def _enter(self, entries: list[Entry]) -> Awaitable[list[Result]]:
+        return self._ledger.enter(entries, _now())
+
+    def _conclude(self, entry: Entry, result: Result, answer: Answer) -> None:
+        balances = None
+        if entry.step == "reserve":
+            self._conclude_reservation(entry.hold, result, answer)
+            return
+        if isinstance(result, Exception):
+            self._debts.add_failed(entry, result)
+        elif entry.step == "prepare":
+            entry.step = "settle"
+            self._batches.add(entry, answer)
+            return
+        else:
+            balances = result
+            try:
+                if self.on_settled is not None and any(entry.spent):
+                    self.on_settled(entry.hold.terms, balances)
+            except Exception:  # the charge is made, and neither its call nor later charges may fail for this
+                logger.exception("A charge could not be checked for alerts.")
+        if not answer.cancelled():
+            answer.set_result(balances)
+
+    def _conclude_reservation(self, hold: Hold, result: Result, answer: Answer) -> None:
+        if answer.cancelled():
+            if not isinstance(result, Exception):
+                # Its caller has left. Only now is it sure that a release cannot overtake the hold.
+                self._batches.add(Entry("settle", hold))
+        elif isinstance(result, Balances):
+            answer.set_result(result)
+        elif isinstance(result, Refused):
+            logger.error("The store refused a reservation for the key %s: %.200s", hold.terms.key_id, result)
+            answer.set_exception(StoreUnavailable())
+        else:
+            answer.set_exception(result)
+
+    # Upkeep.
+
+    async def _pay_what_is_owed(self, most: int | None = None) -> None:
+        async with self._paying:
+            await self._pay(self._debts.owed, most)
+
+    async def _pay(self, debts: deque[Entry], most: int | None = None) -> None:
+        """Tries each once, a batch at a time. One that fails goes to the back, and holds up no other."""
+        left = len(debts) if most is None else min(most, len(debts))
+        while count := min(left, len(debts), MOST_ENTRIES):
+            left -= count
+            await asyncio.gather(*[self._batches.add(debts.popleft()) for _ in range(count)])
+            if self._store.down_since is not None:
+                raise StoreUnavailable
 
     async def _keep_up(self) -> None:
-        renewed = time.monotonic()
+        renewed = retried = time.monotonic()
         while True:
             await asyncio.sleep(_TICK_SECONDS)
             self._review_kept_holds()
@@ -164,7 +173,11 @@ class Meter:
                 if time.monotonic() - renewed > _RENEW_SECONDS:
                     await self._renew()
                     renewed = time.monotonic()
+            with contextlib.suppress(StoreUnavailable):
                 await self._pay_what_is_owed()
+                if time.monotonic() - retried > _RETRY_REFUSED_SECONDS:
+                    retried = time.monotonic()
+                    await self._pay(self._debts.refused)
 
     def _review_kept_holds(self) -> None:
         """Each waits one tick more than it is needed, since the charge for its work is then on its way."""
@@ -177,12 +190,14 @@ class Meter:
                 self._kept.append(kept)
 
     def _let_go(self, kept: _Kept) -> None:
-        del self._live[kept.last_charge.hold]
-        self._owed.append(kept.last_charge)
+        del self._live[kept.last_charge.hold.id]
+        self._debts.owe(kept.last_charge)
 
     async def _renew(self) -> None:
-        by_flag: dict[str, tuple[Flag, list[Hold]]] = {}
-        for hold, flag in self._live.items():
-            by_flag.setdefault(hold.flag, (flag, []))[1].append(hold)
-        for name, (flag, holds) in by_flag.items():
-            await self._ledger.renew(name, holds, moment(flag))
+        """The hold of a refused charge stays too, or its place in the quota would be given out again."""
+        by_flag: dict[str, list[Hold]] = defaultdict(list)
+        for hold in (*self._live.values(), *(entry.hold for entry in self._debts.refused)):
+            by_flag[hold.terms.flag_name].append(hold)
+        for name, holds in by_flag.items():
+            with contextlib.suppress(Refused):  # its charges will say so
+                await self._ledger.renew(name, holds, moment(holds[0].terms.flag))

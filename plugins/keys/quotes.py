@@ -4,8 +4,8 @@ from gateway import Call, GatewayError, Prices, Target, quoted
 
 from . import sizes
 from .config import BILLION, LARGEST_BUDGET
-from .ledger import Quote
 from .limits import other_models
+from .records import Quote
 
 _DEAREST = 10 * LARGEST_BUDGET * BILLION  # beyond any budget, and within what both stores count exactly
 

@@ -1,23 +1,20 @@
 """The ledger in Redis. All of one flag's keys share a hash tag, so each script runs in a cluster too."""
 
-from collections.abc import Awaitable
 from typing import Any
 
 from gateway import RedisStore, dump_json
 
 from . import redis_balances, redis_entries
-from .batches import Batches, Entry, Reservation, Settlement, moment_of
-from .config import BILLION, NO_LIMITS, Flag, KeyLimits
-from .ledger import (
+from .config import BILLION, KeyLimits
+from .entries import Entry, Hold, Refused, Result, moment_of
+from .ledger import LimitChange
+from .records import (
     ALERT_KEPT_SECONDS,
     Adjustment,
     Balance,
     Balances,
-    Hold,
     KeyRecord,
-    LimitChange,
     Moment,
-    Spent,
     decode_graces,
     decode_limits,
     encode_graces,
@@ -105,9 +102,10 @@ return new
 
 
 class RedisLedger:
+    mixes_flags = False
+
     def __init__(self, store: RedisStore) -> None:
         self._store = store
-        self._batches = Batches(self._enter)
 
     async def start(self) -> None:
         await self._store.use_format("keys", _MIGRATIONS)
@@ -169,21 +167,27 @@ class RedisLedger:
         seed: bytes = await self._store.script(_SWAP_SEED, names, [old, old_key_id, new, *_flat(new_key)])
         return seed.decode()
 
-    def reserve(
-        self, hold: Hold, flag: Flag, at: Moment, key: KeyLimits = NO_LIMITS
-    ) -> Awaitable[tuple[bool, Balances]]:
-        return self._batches.add(Reservation(hold, at, flag, key), group=hold.flag)
-
-    def settle(self, hold: Hold, spent: Spent, at: Moment) -> Awaitable[Balances]:
-        return self._batches.add(Settlement(hold, at, spent), group=hold.flag)
-
-    async def add_lapsed_hold(self, hold: Hold, at: Moment) -> None:
-        (lapsed,) = _names(hold.flag, "lapsed")
-        await self._store.run(lambda redis: redis.zadd(lapsed, {member_for(hold): at.now_ms}))
+    async def enter(self, entries: list[Entry], now: float) -> list[Result]:
+        flag = entries[0].hold.terms.flag_name
+        names = _names(flag, *redis_balances.NAMES)
+        places: dict[str, int] = {}
+        rows = []
+        for entry in entries:
+            key_id = entry.hold.terms.key_id
+            if key_id not in places:
+                places[key_id] = len(names) + 1
+                names += _names(flag, f"key-balance:{key_id}", f"key:{key_id}")
+            rows.append(redis_entries.arguments_for(entry, places[key_id]))
+        at = moment_of({entry.hold.terms for entry in entries}, now)
+        reports = await self._store.script(redis_entries.ENTER, names, [*at, dump_json(rows)])
+        if isinstance(reports, bytes):  # the fault is the flag's, and so that of each entry
+            reports = [reports] * len(entries)
+        return list(map(redis_entries.result_of, entries, reports))
 
     async def renew(self, flag: str, holds: list[Hold], at: Moment) -> None:
         names = _names(flag, *redis_balances.NAMES)
-        await self._store.script(redis_balances.RENEW, names, [*at, *map(member_for, holds)])
+        if fault := await self._store.script(redis_balances.RENEW, names, [*at, *map(member_for, holds)]):
+            raise Refused(fault.decode(errors="replace"))
 
     async def adjust(self, flag: str, adjustments: list[Adjustment], at: Moment) -> Balance:
         arguments: list[Any] = [*at]
@@ -224,21 +228,6 @@ class RedisLedger:
             await self._store.script(_NOTE_FORMER_KEYS, names, ids)
             after = ids[-1]
         await self._store.run(lambda redis: redis.set(done, 1))
-
-    async def _enter(self, entries: list[Entry]) -> list[Any]:
-        """They are all of one flag."""
-        flag = entries[0].hold.flag
-        names = _names(flag, *redis_balances.NAMES)
-        places: dict[str, int] = {}
-        rows = []
-        for entry in entries:
-            key_id = entry.hold.key_id
-            if key_id not in places:
-                places[key_id] = len(names) + 1
-                names += _names(flag, f"key-balance:{key_id}", f"key:{key_id}")
-            rows.append(redis_entries.arguments_for(entry, places[key_id]))
-        reports = await self._store.script(redis_entries.ENTER, names, [*moment_of(entries), dump_json(rows)])
-        return list(map(redis_entries.result_of, entries, reports))
 
 
 def _key_in(flag: str, key_id: str, row: list[bytes]) -> KeyRecord:

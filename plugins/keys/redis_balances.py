@@ -7,11 +7,20 @@ numbers here: its whole units, and the billionths that are left over.
 from collections.abc import Sequence
 
 from .config import BILLION
-from .ledger import LAPSED_FOR_MS, LEASE_MS, NO_BALANCE, WINDOW_MS, Balance, Balances, Hold
+from .entries import Hold
+from .records import LAPSED_FOR_MS, LEASE_MS, NO_BALANCE, WINDOW_MS, Balance, Balances
 
 NAMES = ("balance", "holds", "lapsed", "held-by-key")
 _COUNTS = 10  # a balance is this many plain numbers, and then three amounts of money
 _FIELDS = _COUNTS + 3 * 2
+
+# Damage to one flag is answered as text. As an error it would pass for an outage, and fail everyone's calls.
+UNLESS_DAMAGED = """
+for i, kind in ipairs({'hash', 'zset', 'zset', 'hash'}) do
+  local found = redis.call('TYPE', KEYS[i]).ok
+  if found ~= kind and found ~= 'none' then return KEYS[i] .. ' is a ' .. found .. ', not a ' .. kind end
+end
+"""
 
 # A hold is a member of `holds`, scored by when its lease ends. After that it is in `lapsed`.
 WITH_BALANCE = f"""
@@ -101,7 +110,7 @@ end
 advance(flag)
 """
 
-RENEW = f"""{WITH_BALANCE}
+RENEW = f"""{UNLESS_DAMAGED}{WITH_BALANCE}
 for i = 3, #ARGV do
   local revived = redis.call('ZREM', lapsed, ARGV[i]) == 1
   if revived then count(ARGV[i], 1) end
@@ -130,10 +139,11 @@ def split_money(billionths: int) -> tuple[int, int]:
 
 def member_for(hold: Hold) -> str:
     """`TOKENS:ID`, and then `:UNITS:BILLIONTHS:KEY` if it holds money or a place in its key's limits."""
-    if not (hold.quote.cost or hold.key_has_limits):
+    terms = hold.terms
+    if not (hold.quote.cost or terms.key_has_limits):
         return f"{hold.tokens}:{hold.id}"
     units, part = split_money(hold.quote.cost)
-    return f"{hold.tokens}:{hold.id}:{units}:{part}:{hold.key_id if hold.key_has_limits else ''}"
+    return f"{hold.tokens}:{hold.id}:{units}:{part}:{terms.key_id if terms.key_has_limits else ''}"
 
 
 def balances_in(report: Sequence[int]) -> Balances:

@@ -1,16 +1,13 @@
-"""A batch of one flag's reservations and settlements in Redis: one script, and so one round trip."""
+"""A batch of one flag's entries in Redis: one script, and so one round trip."""
 
-import logging
 from typing import Any
 
-from gateway import StoreUnavailable
+from .config import BILLION
+from .entries import Entry, NoRoom, Refused, Result
+from .records import LEASE_MS, Amounts, Limit
+from .redis_balances import UNLESS_DAMAGED, WITH_BALANCE, balances_in, member_for, split_money
 
-from .batches import Entry, Reservation
-from .config import BILLION, Limits
-from .ledger import LEASE_MS, Balances
-from .redis_balances import WITH_BALANCE, balances_in, member_for, split_money
-
-logger = logging.getLogger("promptway")
+_COUNTED: tuple[Limit, ...] = ("quota", "token_quota", "requests_per_minute", "tokens_per_minute")
 
 _RESERVE = f"""
 local function has_room(b, limits, needed, needed_part)
@@ -46,33 +43,52 @@ local function reserve(key_account, key, key_id, member, flag_limits, key_limits
 end
 """
 
+_PREPARE = """
+local function prepare(key_account, key, key_id, member)
+  redis.call('ZADD', lapsed, now, member)
+  return report(1, flag)
+end
+"""
+
+# Redis undoes nothing, so whatever can fail comes before the first write. A refused charge keeps its hold.
 _SETTLE = """
+local totals = {'calls', 'tokens', 'cost', 'cost_part'}
+
+local function can_be_charged(key)
+  local stored = redis.call('HMGET', key, unpack(totals))
+  for i, total in ipairs(stored) do
+    if total and not string.match(total, '^%d+$') then error(totals[i] .. ' is no number in ' .. key, 0) end
+  end
+  return stored[1]  -- false if the key is gone
+end
+
 local function settle(key_account, key, key_id, member, key_has_limits, calls, tokens, units, part)
+  local charges_key = calls + tokens + units + part > 0 and can_be_charged(key)
+  local own = (charges_key or key_has_limits) and load_key(key_account, key_id)
   if redis.call('ZREM', holds, member) == 1 then
     count(member, -1)
   elseif redis.call('ZREM', lapsed, member) == 0 then
-    return report(0, flag, key_has_limits and load_key(key_account, key_id) or nil)
+    return report(0, flag, key_has_limits and own or nil)
   end
   local function charge(b)
     b.calls, b.tokens, b.window_tokens = b.calls + calls, b.tokens + tokens, b.window_tokens + tokens
     add_money(b, 'cost', units, part)
   end
   charge(flag)
-  local own = load_key(key_account, key_id)
-  if calls + tokens + units + part > 0 and redis.call('EXISTS', key) == 1 then
+  if charges_key then
     charge(own)
     save(key_account, own)
-    for field, amount in pairs({calls = calls, tokens = tokens, cost = units, cost_part = part}) do
-      if amount ~= 0 then redis.call('HINCRBY', key, field, string.format('%d', amount)) end
+    for i, amount in ipairs({calls, tokens, units, part}) do
+      if amount ~= 0 then redis.call('HINCRBY', key, totals[i], string.format('%d', amount)) end
     end
   end
-  return report(1, flag, key_has_limits and own or nil)
+  return report(1, flag, key_has_limits and read_held(own, key_id) or nil)
 end
 """
 
 # ARGV[3] is a JSON list of `arguments_for`, and each entry gets a report or an error's text.
-ENTER = f"""{WITH_BALANCE}{_RESERVE}{_SETTLE}
-local steps, reports, has_changed = {{reserve = reserve, settle = settle}}, {{}}, false
+ENTER = f"""{UNLESS_DAMAGED}{WITH_BALANCE}{_RESERVE}{_PREPARE}{_SETTLE}
+local steps, reports, has_changed = {{reserve = reserve, prepare = prepare, settle = settle}}, {{}}, false
 for i, entry in ipairs(cjson.decode(ARGV[3])) do
   local step, place = steps[entry[1]], entry[2]
   -- A faulty entry fails alone. What is wrong with the server shows again when the flag is saved.
@@ -85,35 +101,27 @@ return reports
 """
 
 
-def result_of(entry: Entry, report: list[int] | bytes) -> tuple[bool, Balances] | Balances | Exception:
+def result_of(entry: Entry, report: list[int] | bytes) -> Result:
     if isinstance(report, bytes):
-        fault = report.decode(errors="replace")
-        logger.error("The store refused an entry for the key %s: %.200s", entry.hold.key_id, fault)
-        return StoreUnavailable()
+        return Refused(report.decode(errors="replace"))
     balances = balances_in(report)
-    return (bool(report[0]), balances) if isinstance(entry, Reservation) else balances
+    return NoRoom(balances) if entry.step == "reserve" and not report[0] else balances
 
 
 def arguments_for(entry: Entry, place: int) -> tuple[Any, ...]:
     """`place` is where the names of its key's balance and record are in KEYS, counted from 1."""
-    hold = entry.hold
-    subject = (place, hold.key_id, member_for(hold))
-    if isinstance(entry, Reservation):
-        key_limits = hold.key_has_limits and _limit_arguments(entry.key)
-        return (
-            "reserve",
-            *subject,
-            _limit_arguments(entry.flag),
-            key_limits,
-            *split_money(hold.quote.needed),
-        )
+    hold, terms = entry.hold, entry.hold.terms
+    subject = (entry.step, place, terms.key_id, member_for(hold))
+    if entry.step == "reserve":
+        key_limits = terms.key_has_limits and _limit_arguments(terms.of_key)
+        return (*subject, _limit_arguments(terms.of_flag), key_limits, *split_money(hold.quote.needed))
     calls, tokens, cost = entry.spent
-    return ("settle", *subject, hold.key_has_limits, calls, tokens, *split_money(cost))
+    return (*subject, terms.key_has_limits, calls, tokens, *split_money(cost))
 
 
-def _limit_arguments(limits: Limits) -> list[int]:
+def _limit_arguments(amounts: Amounts) -> list[int]:
     """False for a limit that is not set, since Lua takes JSON's null for true."""
-    budget = limits.budget_billionths
-    money = (None, None) if budget is None else split_money(budget)
-    amounts = (limits.quota, limits.token_quota, limits.requests_per_minute, limits.tokens_per_minute, *money)
-    return [False if amount is None else amount for amount in amounts]
+    arguments = [amounts.get(limit, False) for limit in _COUNTED]
+    if "budget" in amounts:
+        arguments += split_money(amounts["budget"])
+    return arguments

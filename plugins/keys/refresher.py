@@ -7,7 +7,7 @@ from collections import defaultdict
 
 from gateway import RedisStore, StoreUnavailable
 
-from .ledger import KeyRecord
+from .records import KeyRecord
 from .redis import RedisLedger
 from .registry import FRESH_SECONDS, Registry
 
@@ -16,10 +16,11 @@ _MOST_KEYS = 200  # any other is read by the call that finds it stale
 
 
 class Refresher:
-    def __init__(self, ledger: RedisLedger, store: RedisStore, registry: Registry) -> None:
+    def __init__(self, ledger: RedisLedger, store: RedisStore, registry: Registry, flags: list[str]) -> None:
         self._ledger = ledger
         self._store = store
         self._registry = registry
+        self._flags = flags
         self._used_at: dict[tuple[str, str], float] = {}  # by flag and id
         self._task: asyncio.Task[None] | None = None
 
@@ -37,6 +38,9 @@ class Refresher:
             self._used_at[name] = time.monotonic()
 
     async def _keep_fresh(self) -> None:
+        with contextlib.suppress(StoreUnavailable):  # then a flag's first call reads them
+            for flag in self._flags:
+                await self._registry.former_key_ids(flag)
         while self._task is not None:
             await asyncio.sleep(FRESH_SECONDS / 2)
             if self._store.down_since is None:

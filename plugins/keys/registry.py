@@ -12,7 +12,8 @@ from typing import NamedTuple, TypeVar
 from gateway import GatewayError, Store, StoreUnavailable
 
 from .config import FLAG_NAME, NO_LIMITS, Flag, KeyLimits
-from .ledger import Grace, KeyRecord, Ledger, LimitChange, fingerprint
+from .ledger import Ledger, LimitChange
+from .records import Grace, KeyRecord, fingerprint
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -130,6 +131,12 @@ class Registry:
             return record
         key_id = await self._ledger.resolve_alias(flag, alias)
         return await self._ledger.get_key(flag, key_id) if key_id else None
+
+    def recall(self, key: str) -> KeyRecord | None:
+        """What `verify` would give, if memory alone can tell that this is a working key."""
+        now = time.time()
+        record = self._recall(digest_of(key), now)
+        return record if record and record.status(now) == "active" else None
 
     async def verify(self, key: str, flag: str, *, fail_open: bool) -> KeyRecord:
         digest, now = digest_of(key), time.time()

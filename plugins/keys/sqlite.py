@@ -1,32 +1,33 @@
 """The ledger in SQLite."""
 
-from collections.abc import Awaitable
+import sqlite3
+from collections.abc import Awaitable, Callable
 from sqlite3 import Connection, DatabaseError
-from typing import Any
+from typing import Any, TypeVar
 
 from gateway import SqliteStore
 
 from . import sqlite_balances, sqlite_entries
-from .batches import Batches, Entry, Reservation, Settlement
-from .config import BILLION, NO_LIMITS, Flag, KeyLimits
-from .ledger import (
+from .config import BILLION, NO_LIMITS, KeyLimits
+from .entries import Entry, Hold, Refused, Result
+from .ledger import LimitChange
+from .records import (
     ALERT_KEPT_SECONDS,
     LAPSED_FOR_MS,
     LEASE_MS,
     Adjustment,
     Balance,
     Balances,
-    Hold,
     KeyRecord,
-    LimitChange,
     Moment,
-    Spent,
     decode_graces,
     decode_limits,
     encode_graces,
     encode_limits,
     fingerprint,
 )
+
+T = TypeVar("T")
 
 MIGRATIONS = (
     """
@@ -92,10 +93,21 @@ _SET_LIMITS = "INSERT OR REPLACE INTO key_limits SELECT flag, id, ? FROM proxy_k
 _SET_SEED = "INSERT OR REPLACE INTO flag_seeds VALUES (?, ?)"
 
 
+# What is wrong with some rows, and not with the store. To take it for an outage would fail everyone's calls.
+_REFUSALS = (
+    sqlite3.SQLITE_CONSTRAINT,
+    sqlite3.SQLITE_CORRUPT,
+    sqlite3.SQLITE_ERROR,
+    sqlite3.SQLITE_MISMATCH,
+    sqlite3.SQLITE_TOOBIG,
+)
+
+
 class SqliteLedger:
+    mixes_flags = True
+
     def __init__(self, store: SqliteStore) -> None:
         self._store = store
-        self._batches = Batches(self._enter)
 
     async def start(self) -> None:
         await self._store.use_format("keys", MIGRATIONS)
@@ -177,16 +189,8 @@ class SqliteLedger:
 
         return await self._store.write(swap)
 
-    def reserve(
-        self, hold: Hold, flag: Flag, at: Moment, key: KeyLimits = NO_LIMITS
-    ) -> Awaitable[tuple[bool, Balances]]:
-        return self._batches.add(Reservation(hold, at, flag, key))
-
-    def settle(self, hold: Hold, spent: Spent, at: Moment) -> Awaitable[Balances]:
-        return self._batches.add(Settlement(hold, at, spent))
-
-    async def add_lapsed_hold(self, hold: Hold, at: Moment) -> None:
-        await self._store.write(lambda db: sqlite_balances.add_hold(db, hold, expires=at.now_ms - LEASE_MS))
+    def enter(self, entries: list[Entry], now: float) -> Awaitable[list[Result]]:
+        return self._write_or_refuse(lambda db: sqlite_entries.enter(db, entries, now))
 
     async def renew(self, flag: str, holds: list[Hold], at: Moment) -> None:
         def renew(db: Connection) -> None:
@@ -196,7 +200,7 @@ class SqliteLedger:
                 "DELETE FROM key_holds WHERE flag = ? AND expires < ?", (flag, at.now_ms - LAPSED_FOR_MS)
             )
 
-        await self._store.write(renew)
+        await self._write_or_refuse(renew)
 
     async def adjust(self, flag: str, adjustments: list[Adjustment], at: Moment) -> Balance:
         run = self._store.write if adjustments else self._store.read
@@ -214,17 +218,16 @@ class SqliteLedger:
 
         return await self._store.write(claim)
 
-    async def _enter(self, entries: list[Entry]) -> list[Any]:
-        def enter(db: Connection) -> list[Any]:
+    def _write_or_refuse(self, work: Callable[[Connection], T]) -> Awaitable[T]:
+        def write(db: Connection) -> T:
             try:
-                return sqlite_entries.enter(db, entries)
+                return work(db)
             except DatabaseError as error:
-                if len(entries) == 1:
-                    raise
-                # The store would take it for an outage, and fail them all. So they are tried one by one.
-                raise ValueError("an entry of the batch was refused") from error
+                if getattr(error, "sqlite_errorcode", 0) & 0xFF in _REFUSALS:
+                    raise Refused(str(error)) from error
+                raise
 
-        return await self._store.write(enter)
+        return self._store.write(write)
 
 
 def _key_in(row: tuple[Any, ...]) -> KeyRecord:

@@ -1,4 +1,4 @@
-"""Balances and holds in SQLite.
+"""Balances in SQLite.
 
 Sums of money are kept as text, since billionths of a small currency can outgrow SQLite's integers.
 """
@@ -8,12 +8,9 @@ from sqlite3 import Connection
 from typing import Any
 
 from .config import BILLION
-from .ledger import WINDOW_MS, Adjustment, Balance, Balances, Hold, Moment
+from .records import WINDOW_MS, Adjustment, Balance, Balances, Moment
 
 WHOLE_FLAG = ""  # in place of a key's id
-
-# A row of `key_holds`: flag, id, key's id, end of the lease, tokens, and cost in units and billionths.
-HoldRow = tuple[str, str, str, int, int, int, int]
 
 _SPENT = """
     SELECT period, calls, tokens, extra_calls, extra_tokens, window, window_calls, window_tokens,
@@ -27,15 +24,6 @@ _HELD_AND_SPENT = f"""
     LEFT JOIN ({_SPENT})
 """
 _SAVE = "INSERT OR REPLACE INTO key_balances VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
-
-
-def row_of(hold: Hold, expires: int) -> HoldRow:
-    cost_units, cost_part = divmod(hold.quote.cost, BILLION)
-    return (hold.flag, hold.id, hold.key_id, expires, hold.tokens, cost_units, cost_part)
-
-
-def add_hold(db: Connection, hold: Hold, expires: int) -> None:
-    db.execute("INSERT OR IGNORE INTO key_holds VALUES (?, ?, ?, ?, ?, ?, ?)", row_of(hold, expires))
 
 
 def adjust(db: Connection, flag: str, adjustments: list[Adjustment], at: Moment) -> Balance:

@@ -1,26 +1,20 @@
-"""A batch of reservations and settlements in SQLite, inside one transaction.
+"""A batch of entries in SQLite, inside one transaction.
 
-Each balance is loaded once and saved once. In between, the entries are made in memory, in their order.
+Each entry writes only its hold. Each balance is loaded once, kept up in memory, and saved once.
 """
 
 from collections import defaultdict
 from sqlite3 import Connection
 
-from gateway import dump_json
-
 from . import sqlite_balances
-from .batches import Entry, Reservation, Settlement, moment_of
 from .config import BILLION
-from .ledger import LEASE_MS, NO_BALANCE, Balance, Balances, Spent
-from .sqlite_balances import WHOLE_FLAG, HoldRow
+from .entries import Entry, Hold, NoRoom, Result, Terms, moment_of
+from .records import LEASE_MS, NO_BALANCE, Balance, Balances, Spent, total_of
+from .sqlite_balances import WHOLE_FLAG
 
-# A join, since `IN` would build a temporary table each time.
-_FIND_HOLDS = """
-    SELECT key_holds.* FROM json_each(?2) AS given
-    CROSS JOIN key_holds ON flag = ?1 AND key_holds.id = given.value
-"""
-_PUT_HOLD = "INSERT OR REPLACE INTO key_holds VALUES (?, ?, ?, ?, ?, ?, ?)"
+_ADD_HOLD = "INSERT OR IGNORE INTO key_holds VALUES (?, ?, ?, ?, ?, ?, ?)"
 _DROP_HOLD = "DELETE FROM key_holds WHERE flag = ? AND id = ?"
+_DROP_LIVE_HOLD = f"{_DROP_HOLD} AND expires > ?"
 _CHARGE_KEY = "UPDATE proxy_keys SET calls = calls + ?, tokens = tokens + ? WHERE flag = ? AND id = ?"
 _ADD_LIFETIME_COST = """
     INSERT INTO key_costs VALUES (?, ?, ?, ?)
@@ -28,106 +22,106 @@ _ADD_LIFETIME_COST = """
 """
 
 
-def enter(db: Connection, entries: list[Entry]) -> list[tuple[bool, Balances] | Balances]:
-    """What `Ledger.reserve` or `Ledger.settle` answers to each."""
-    by_flag: dict[str, list[Entry]] = defaultdict(list)
-    for entry in entries:
-        by_flag[entry.hold.flag].append(entry)
-    sheets = {flag: _Sheet(db, flag, its_entries) for flag, its_entries in by_flag.items()}
-    results: list[tuple[bool, Balances] | Balances] = []
-    for entry in entries:
-        sheet = sheets[entry.hold.flag]
-        results.append(sheet.reserve(entry) if isinstance(entry, Reservation) else sheet.settle(entry))
+def enter(db: Connection, entries: list[Entry], now: float) -> list[Result]:
+    by_flag: dict[str, list[Terms]] = defaultdict(list)
+    for terms in {entry.hold.terms for entry in entries}:
+        by_flag[terms.flag_name].append(terms)
+    sheets = {flag: _Sheet(db, flag, its_terms, now) for flag, its_terms in by_flag.items()}
+    results = [sheets[entry.hold.terms.flag_name].enter(entry) for entry in entries]
     for sheet in sheets.values():
         sheet.save()
     return results
 
 
 class _Sheet:
-    """The balances and holds of one flag that a batch touches."""
+    """The balances of one flag that a batch touches."""
 
-    def __init__(self, db: Connection, flag: str, entries: list[Entry]) -> None:
+    def __init__(self, db: Connection, flag: str, all_terms: list[Terms], now: float) -> None:
         self._db = db
+        self._execute = db.cursor().execute  # `db.execute` would make a cursor each time
         self._flag = flag
-        self._at = at = moment_of(entries)
+        self._at = at = moment_of(all_terms, now)
         self._of_flag = sqlite_balances.load(db, flag, WHOLE_FLAG, at)
-        limited = {entry.hold.key_id for entry in entries if entry.hold.key_has_limits}
-        self._of_keys = {key_id: sqlite_balances.load(db, flag, key_id, at) for key_id in limited}
-        ids = dump_json([entry.hold.id for entry in entries]).decode()
-        self._holds: dict[str, HoldRow] = {row[1]: row for row in db.execute(_FIND_HOLDS, (flag, ids))}
+        self._of_keys: dict[str, Balance] = {}  # of those that have limits
+        for terms in all_terms:
+            if terms.key_has_limits:
+                self._of_keys[terms.key_id] = sqlite_balances.load(db, flag, terms.key_id, at)
         # What `save` has to write.
-        self._new_holds: dict[str, HoldRow] = {}
-        self._dropped_holds: list[tuple[str, str]] = []
         self._charges: dict[str, list[Spent]] = defaultdict(list)  # by the key's id
         self._changed: dict[str, Balance] = {}  # by the key's id, or `WHOLE_FLAG`
 
-    def reserve(self, entry: Reservation) -> tuple[bool, Balances]:
+    def enter(self, entry: Entry) -> Result:
         hold = entry.hold
-        of_key = self._of_keys[hold.key_id] if hold.key_has_limits else None
-        if earlier := self._holds.get(hold.id):
-            self._count(earlier, -1)
+        of_key = self._of_keys.get(hold.terms.key_id)
+        is_made = True
+        if entry.step == "reserve":
+            is_made = self._reserve(hold, of_key)
+        elif entry.step == "settle":
+            self._settle(hold, of_key, entry.spent)
         else:
-            needed = hold.quote.needed
-            if self._of_flag.lacking(entry.flag, needed) or (of_key and of_key.lacking(entry.key, needed)):
-                return False, self._snapshot(of_key)
-            if entry.flag.requests_per_minute is not None:
-                self._count_request(WHOLE_FLAG, self._of_flag)
-            if of_key and entry.key.requests_per_minute is not None:
-                self._count_request(hold.key_id, of_key)
-        row = sqlite_balances.row_of(hold, expires=self._at.now_ms + LEASE_MS)
-        self._holds[hold.id] = self._new_holds[hold.id] = row
-        self._count(row, 1)
-        return True, self._snapshot(of_key)
-
-    def settle(self, entry: Settlement) -> Balances:
-        hold, spent = entry.hold, entry.spent
-        of_key = self._of_keys.get(hold.key_id)
-        if row := self._holds.pop(hold.id, None):
-            self._count(row, -1)
-            self._new_holds.pop(hold.id, None)
-            self._dropped_holds.append((self._flag, hold.id))
-            if any(spent):
-                self._charges[hold.key_id].append(spent)
-                self._of_flag.charge(spent)
-                if of_key:
-                    of_key.charge(spent)
-        return self._snapshot(of_key)
+            self._insert(hold, expires=self._at.now_ms - LEASE_MS)
+        balances = Balances(self._of_flag.copy(), of_key.copy() if of_key else NO_BALANCE)
+        return balances if is_made else NoRoom(balances)
 
     def save(self) -> None:
-        if self._dropped_holds:
-            self._db.executemany(_DROP_HOLD, self._dropped_holds)
-        if self._new_holds:
-            self._db.executemany(_PUT_HOLD, self._new_holds.values())
         for key_id, charges in self._charges.items():
             self._changed[WHOLE_FLAG] = self._of_flag
-            self._charge_key(key_id, Spent(*map(sum, zip(*charges, strict=True))))
+            self._charge_key(key_id, total_of(charges))
         for key_id, balance in self._changed.items():
             sqlite_balances.save(self._db, self._flag, key_id, balance)
 
+    def _reserve(self, hold: Hold, of_key: Balance | None) -> bool:
+        terms, quote, of_flag = hold.terms, hold.quote, self._of_flag
+        expires = self._at.now_ms + LEASE_MS
+        lacking = of_flag.lacking(terms.of_flag, quote) or (of_key and of_key.lacking(terms.of_key, quote))
+        if not lacking and self._insert(hold, expires):
+            if "requests_per_minute" in terms.of_flag:
+                self._count_request(WHOLE_FLAG, of_flag)
+            if of_key and "requests_per_minute" in terms.of_key:
+                self._count_request(terms.key_id, of_key)
+        elif self._drop(hold, of_key):  # it was admitted before
+            self._insert(hold, expires)
+        else:
+            return False
+        of_flag.count_hold(1, hold.tokens, quote.cost)
+        if of_key:
+            of_key.count_hold(1, hold.tokens, quote.cost)
+        return True
+
+    def _settle(self, hold: Hold, of_key: Balance | None, spent: Spent) -> None:
+        if self._drop(hold, of_key) and any(spent):
+            self._charges[hold.terms.key_id].append(spent)
+            self._of_flag.charge(spent)
+            if of_key:
+                of_key.charge(spent)
+
+    def _insert(self, hold: Hold, expires: int) -> bool:
+        """False if it is there already."""
+        cost_units, cost_part = divmod(hold.quote.cost, BILLION)
+        row = (self._flag, hold.id, hold.terms.key_id, expires, hold.tokens, cost_units, cost_part)
+        return self._execute(_ADD_HOLD, row).rowcount > 0
+
+    def _drop(self, hold: Hold, of_key: Balance | None) -> bool:
+        """False if it was not there. One that has lapsed holds nothing, so it gives nothing back."""
+        if not self._execute(_DROP_LIVE_HOLD, (self._flag, hold.id, self._at.now_ms)).rowcount:
+            return self._execute(_DROP_HOLD, (self._flag, hold.id)).rowcount > 0
+        self._of_flag.count_hold(-1, hold.tokens, hold.quote.cost)
+        if of_key:
+            of_key.count_hold(-1, hold.tokens, hold.quote.cost)
+        return True
+
     def _charge_key(self, key_id: str, total: Spent) -> None:
-        db, flag = self._db, self._flag
-        if not db.execute(_CHARGE_KEY, (total.calls, total.tokens, flag, key_id)).rowcount:
+        flag = self._flag
+        if not self._execute(_CHARGE_KEY, (total.calls, total.tokens, flag, key_id)).rowcount:
             return  # the key is gone
         if total.cost:
-            db.execute(_ADD_LIFETIME_COST, (flag, key_id, *divmod(total.cost, BILLION)))
+            self._execute(_ADD_LIFETIME_COST, (flag, key_id, *divmod(total.cost, BILLION)))
         balance = self._of_keys.get(key_id)
         if balance is None:  # it has no limits, but what it spends counts if it is given some
-            balance = sqlite_balances.load_spent(db, flag, key_id, self._at)
+            balance = sqlite_balances.load_spent(self._db, flag, key_id, self._at)
             balance.charge(total)
         self._changed[key_id] = balance
-
-    def _count(self, row: HoldRow, sign: int) -> None:
-        """Adds a hold to what is held, or takes it away. One that has lapsed holds nothing."""
-        _, _, key_id, expires, tokens, cost_units, cost_part = row
-        if expires > self._at.now_ms:
-            cost = cost_units * BILLION + cost_part
-            self._of_flag.count_hold(sign, tokens, cost)
-            if key_id in self._of_keys:
-                self._of_keys[key_id].count_hold(sign, tokens, cost)
 
     def _count_request(self, key_id: str, balance: Balance) -> None:
         balance.window_calls += 1
         self._changed[key_id] = balance
-
-    def _snapshot(self, of_key: Balance | None) -> Balances:
-        return Balances(self._of_flag.copy(), of_key.copy() if of_key else NO_BALANCE)

@@ -1,6 +1,7 @@
 """Reservations and settlements that share a visit to the store."""
 
 import asyncio
+import contextlib
 import itertools
 import random
 import time
@@ -8,61 +9,34 @@ import time
 import pytest
 import uvloop
 
-from gateway import RedisStore, SqliteStore, StoreUnavailable
+from gateway import StoreUnavailable
 from promptway_plugins.keys import registry as registry_module
 from promptway_plugins.keys.batches import MOST_ENTRIES
-from promptway_plugins.keys.config import BILLION, Flag, KeyLimits
-from promptway_plugins.keys.ledger import Hold, Moment, Quote, Spent
+from promptway_plugins.keys.config import BILLION, Flag
+from promptway_plugins.keys.entries import Entry, NoRoom
 from promptway_plugins.keys.meter import Meter
+from promptway_plugins.keys.records import Balances, Quote, Spent
 from promptway_plugins.keys.redis import RedisLedger
-from promptway_plugins.keys.registry import Registry
-from promptway_plugins.keys.sqlite import SqliteLedger
+from promptway_plugins.keys.refresher import Refresher
 from support import wait_until
+from support.ledgers import NOW, Worker, hold_of, left
 from support.stores import Sqlite
 
-NOW = Moment(1_000_000, 0)
 redis_only = pytest.mark.parametrize("store", ["redis"], indirect=True)
-
-
-class Worker:
-    def __init__(self, store):
-        is_sqlite = isinstance(store, Sqlite)
-        self.store = SqliteStore(store.path) if is_sqlite else RedisStore(store.url, "redis")
-        self.ledger = SqliteLedger(self.store) if is_sqlite else RedisLedger(self.store)
-        self.visits = 0
-        method = "write" if is_sqlite else "script"
-        visit = getattr(self.store, method)
-
-        def counted(*arguments):
-            self.visits += 1
-            return visit(*arguments)
-
-        setattr(self.store, method, counted)
-
-    async def __aenter__(self):
-        self.store.retain()
-        await self.ledger.start()
-        return self
-
-    async def __aexit__(self, *_):
-        await self.store.release()
-
-    async def new_key(self, flag="team", **limits):
-        _, key = await Registry(self.ledger, self.store).create(flag, "", None, KeyLimits(**limits))
-        return key
-
-    def reserve(self, name, flag, key_id="key"):
-        return self.ledger.reserve(Hold("team", str(name), key_id, 5), flag, NOW)
 
 
 def test_one_turn_makes_bounded_batches_and_two_workers_stay_exact(store):
     async def scenario():
         async with Worker(store) as one, Worker(store) as two:
-            flag, count = Flag(quota=100), 2 * MOST_ENTRIES + 1
-            asked = [worker.reserve((id(worker), n), flag) for n in range(count) for worker in (one, two)]
-            answers = await asyncio.gather(*asked)
-            left = [balances.flag.left(flag)["quota"] for admitted, balances in answers if admitted]
-            assert sorted(left) == list(range(100))
+            key, flag, count = await one.new_key(), Flag(quota=100), 2 * MOST_ENTRIES + 1
+            one.visits = 0
+            meters = [Meter(worker.ledger, worker.store) for worker in (one, two)]
+            asked = [
+                meter.reserve(hold_of(key, (id(meter), n), flag)) for n in range(count) for meter in meters
+            ]
+            answers = await asyncio.gather(*asked, return_exceptions=True)
+            admitted = [answer for answer in answers if not isinstance(answer, NoRoom)]
+            assert sorted(left(balances.flag, flag)["quota"] for balances in admitted) == list(range(100))
             assert (one.visits, two.visits) == (3, 3)
 
     uvloop.run(scenario())
@@ -72,25 +46,24 @@ def test_one_turn_makes_bounded_batches_and_two_workers_stay_exact(store):
 def test_a_batch_answers_as_its_entries_would_one_by_one(store, seed):
     flag = Flag(quota=14, token_quota=300, budget=20, requests_per_minute=16)
 
-    async def play(worker, name, is_batched):
+    async def play(worker, name, batch_size):
         chance, ledger = random.Random(seed), worker.ledger
         own_limits = [{}, {"quota": 3}, {"budget": 4, "requests_per_minute": 4}]
         keys = [await worker.new_key(name, **limits) for limits in own_limits]
-        calls = [
-            (Hold(name, str(n), key.id, n, Quote(BILLION - n, True), key.limits.is_metered), key)
+        holds = [
+            hold_of(key, n, flag, n, Quote(BILLION - n, True))
             for n, key in enumerate(chance.choices(keys, k=25))
         ]
+        entries = [
+            Entry("reserve" if chance.random() < 0.6 else "settle", hold, Spent(n % 2, 9, BILLION - 7))
+            for n, hold in enumerate(chance.choices(holds, k=120))
+        ]
         answers = []
-        for _ in range(3):
-            pending = []
-            for hold, key in chance.choices(calls, k=40):
-                if chance.random() < 0.6:
-                    pending.append(ledger.reserve(hold, flag, NOW, key.limits))
-                else:
-                    pending.append(ledger.settle(hold, Spent(chance.randrange(2), 9, BILLION - 7), NOW))
-                if not is_batched:
-                    await pending[-1]
-            answers += await asyncio.gather(*pending)
+        for start in range(0, len(entries), batch_size):
+            results = await ledger.enter(entries[start : start + batch_size], NOW.now_ms / 1000)
+            answers += [
+                each if isinstance(each, Balances) else ("no room", each.balances) for each in results
+            ]
         for key in keys:
             record = await ledger.get_key(name, key.id)
             answers += [await ledger.balances(name, key.id, NOW), (record.calls, record.tokens, record.cost)]
@@ -98,7 +71,7 @@ def test_a_batch_answers_as_its_entries_would_one_by_one(store, seed):
 
     async def scenario():
         async with Worker(store) as worker:
-            assert await play(worker, "together", True) == await play(worker, "apart", False)
+            assert await play(worker, "together", 40) == await play(worker, "apart", 1)
 
     uvloop.run(scenario())
 
@@ -107,20 +80,22 @@ def test_a_batch_answers_as_its_entries_would_one_by_one(store, seed):
 def test_a_faulty_entry_fails_alone(store, fault):
     async def scenario():
         async with Worker(store) as worker:
-            faulty = Hold("team", "faulty", "broken", 5, key_has_limits=True)
+            key, broken = await worker.new_key(), await worker.new_key(quota=1)
+            faulty = hold_of(broken, "faulty")
             if fault == "in Python":
-                faulty = faulty._replace(quote=None)
+                faulty.quote = None
             elif isinstance(store, Sqlite):
                 refuse = "WHEN new.id = 'faulty' BEGIN SELECT raise(ABORT, 'no'); END"
                 store.run(f"CREATE TRIGGER refuse BEFORE INSERT ON key_holds {refuse}")
             else:
-                await worker.store.run(lambda redis: redis.set("promptway:keys:{team}:key-balance:broken", 1))
-            before = worker.reserve("before", Flag())
-            failing = worker.ledger.reserve(faulty, Flag(), NOW)
-            after = worker.reserve("after", Flag())
-            with pytest.raises(AttributeError if fault == "in Python" else StoreUnavailable):
-                await failing
-            assert [(await each)[1].flag.held_calls for each in (before, after)] == [1, 2]
+                balance = f"promptway:keys:{{team}}:key-balance:{broken.id}"
+                await worker.store.run(lambda redis: redis.set(balance, 1))
+            asked = map(
+                Meter(worker.ledger, worker.store).reserve, [hold_of(key, 1), faulty, hold_of(key, 2)]
+            )
+            before, failure, after = await asyncio.gather(*asked, return_exceptions=True)
+            assert isinstance(failure, AttributeError if fault == "in Python" else StoreUnavailable)
+            assert (before.flag.held_calls, after.flag.held_calls, worker.store.down_since) == (1, 2, None)
 
     uvloop.run(scenario())
 
@@ -131,13 +106,13 @@ def test_a_cancelled_caller_leaves_no_hold_and_takes_nobody_with_it(store, turns
         async with Worker(store) as worker, asyncio.timeout(10):
             key, flag, meter = await worker.new_key(), Flag(quota=5), Meter(worker.ledger, worker.store)
             meter.start()
-            holds = [Hold("team", name, key.id, 5) for name in ("leaves", "stays")]
-            leaving, staying = (asyncio.create_task(meter.reserve(hold, flag, key)) for hold in holds)
+            holds = [hold_of(key, name, flag) for name in ("leaves", "stays")]
+            leaving, staying = (asyncio.create_task(meter.reserve(hold)) for hold in holds)
             for _ in range(turns):
                 await asyncio.sleep(0)
             if not leaving.cancel():
-                await meter.settle(holds[0], key, Spent())
-            assert (await staying)[0]
+                await meter.settle(holds[0], Spent())
+            await staying
             while (balance := await meter.balance("team", flag)).held_calls > 1:
                 await asyncio.sleep(0.01)
             assert (balance.calls, balance.held_calls) == (0, 1)
@@ -160,35 +135,77 @@ def test_a_prompt_is_estimated_only_under_a_token_limit(start, provider, limits,
     assert bool(held[0]) is holds_tokens
 
 
-@redis_only
-def test_on_redis_a_call_makes_one_round_trip_before_the_provider_and_one_after(start, store, provider):
+@pytest.fixture
+def on_redis(start, store, provider):
+    """Starts a gateway with keys, a template and fallback, on a Redis that has met the scripts."""
     templates = [{"name": "t", "template": {"model": "m", "messages": [{"role": "user", "content": "hi"}]}}]
     plugins = {"keys": {"flags": {"team": {"quota": 9}}}, "templates": templates, "fallback": {}}
-    gateway = start(store=store.url, admin_key="root", plugins=plugins)
-    gateway.use_key(gateway.new_key("team"))
     provider.script = lambda turn: store.client.echo("provider") and turn.say()
-    gateway.post({"model": "template/t"})  # the worker meets the key, and the server the scripts
+
+    def on_redis():
+        return start(store=store.url, admin_key="root", plugins=plugins)
+
+    first = on_redis()
+    assert first.use_key(first.new_key("team")).post({"model": "template/t"}).is_success
+    return first, on_redis
+
+
+@contextlib.contextmanager
+def round_trips(store):
+    """Gives a list, which is filled afterwards with what Redis was asked, other than for the books."""
 
     def name_of(command):
         if command.startswith("ECHO"):
             return command.split()[1]
-        return next((step for step in ("reserve", "settle") if f'"{step}"' in command), command)
+        marks = {'"reserve"': "reserve", '"settle"': "settle", "digest name": "key", ":aliases": "alias"}
+        return next((name for mark, name in marks.items() if mark in command), command)
 
     def is_in_the_background(command):
         return any(
-            mark in command for mark in ("{usage}", "{calls}", "digest name", "CLIENT", "AUTH", "HELLO")
+            mark in command for mark in ("{usage}", "{calls}", ":format:", "PING", "CLIENT", "AUTH", "HELLO")
         )
 
+    names = []
+    with store.client.monitor() as monitor:
+        yield names
+        store.client.echo("end")
+        sent = (each["command"] for each in monitor.listen() if each["client_type"] != "lua")
+        asked = (name_of(command) for command in sent if not is_in_the_background(command))
+        names += itertools.takewhile("end".__ne__, asked)
+
+
+@redis_only
+def test_on_redis_a_call_makes_one_round_trip_before_the_provider_and_one_after(on_redis, store, monkeypatch):
+    gateway, _ = on_redis
     # A key is read in the same way by a call and in the background, so a call is kept from doing it.
-    with pytest.MonkeyPatch.context() as patch, store.client.monitor() as monitor:
-        patch.setattr(RedisLedger, "get_key", None)
+    monkeypatch.setattr(RedisLedger, "get_key", None)
+    with round_trips(store) as names:
         time.sleep(1.5 * registry_module.FRESH_SECONDS)
         for stream in (False, True):
             assert gateway.post({"model": "template/t", "stream": stream}).is_success
-        store.client.echo("end")
-        sent = (each["command"] for each in monitor.listen() if each["client_type"] != "lua")
-        names = (name_of(command) for command in sent if not is_in_the_background(command))
-        assert list(itertools.takewhile("end".__ne__, names)) == ["reserve", "provider", "settle"] * 2
+    assert [name for name in names if name != "key"] == ["reserve", "provider", "settle"] * 2
+
+
+@redis_only
+@pytest.mark.parametrize(("is_rotated", "reads"), [(False, ["key"]), (True, ["key", "alias", "key"])])
+def test_on_redis_a_first_call_adds_only_the_reading_of_its_key(
+    on_redis, store, monkeypatch, is_rotated, reads
+):
+    first, start_another = on_redis
+    key = first.new_key("team")
+    if is_rotated:
+        key = first.admin("POST", f"keys/{key}/rotate").json()["key"]
+    rounds = []  # of the background's reading, which would look like a call's
+
+    async def only_note(refresher):
+        rounds.append(refresher)
+
+    monkeypatch.setattr(Refresher, "_refresh", only_note)
+    gateway = start_another().use_key(key)
+    wait_until(lambda: len(set(rounds)) == 2)
+    with round_trips(store) as names:
+        assert gateway.post({"model": "template/t"}).is_success
+    assert names == [*reads, "reserve", "provider", "settle"]
 
 
 @redis_only

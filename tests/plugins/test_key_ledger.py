@@ -11,13 +11,14 @@ from gateway import GatewayError, RedisStore, SqliteStore
 from promptway_plugins.keys import redis as redis_module
 from promptway_plugins.keys import registry as registry_module
 from promptway_plugins.keys.config import BILLION, LARGEST_BUDGET, Flag, KeyLimits
-from promptway_plugins.keys.ledger import LEASE_MS, Adjustment, Hold, Moment, Quote, Spent
+from promptway_plugins.keys.entries import NoRoom
+from promptway_plugins.keys.records import LEASE_MS, Adjustment, Balances, Moment, Quote, Spent
 from promptway_plugins.keys.redis import RedisLedger
 from promptway_plugins.keys.registry import Registry, digest_of, id_of
 from promptway_plugins.keys.sqlite import MIGRATIONS, SqliteLedger
+from support.ledgers import NOW, enter, hold_of, left
 from support.stores import Sqlite, ValkeyCluster
 
-NOW = Moment(1_000_000, 0)
 SEED = "5" * 32
 
 
@@ -70,10 +71,10 @@ def write_format_1(store, keys):
 def test_tokens_are_charged_without_a_call(run):
     async def scenario(ledger, registry):
         _, key = await registry.create("team", "", None)
-        hold = Hold("team", "call", key.id, 5)
-        await ledger.reserve(hold, Flag(), NOW)
+        hold = hold_of(key, "call")
+        await enter(ledger, "reserve", hold)
         for _ in range(2):
-            balance, _ = await ledger.settle(hold, Spent(0, 7), NOW)
+            balance = (await enter(ledger, "settle", hold, Spent(0, 7))).flag
         key = await ledger.get_key("team", key.id)
         assert (balance.calls, balance.tokens, balance.window_tokens) == (0, 7, 7)
         assert (key.calls, key.tokens) == (0, 7)
@@ -83,16 +84,13 @@ def test_tokens_are_charged_without_a_call(run):
 
 def test_a_repeated_reservation_counts_once_even_in_the_last_place(run):
     async def scenario(ledger, registry):
-        flag, hold = Flag(quota=1, requests_per_minute=1), Hold("team", "call", "key", 5)
-        for at in (NOW, NOW, Moment(NOW.now_ms + LEASE_MS + 1, 0)):
-            admitted, (balance, _) = await ledger.reserve(hold, flag, at)
-            assert (admitted, balance.held_calls, balance.held_tokens, balance.window_calls) == (
-                True,
-                1,
-                5,
-                1,
-            )
-        balance, _ = await ledger.settle(hold, Spent(1, 9), at)
+        _, key = await registry.create("team", "", None)
+        for flag in (Flag(quota=9, requests_per_minute=9), Flag(quota=1, requests_per_minute=1)):
+            hold = hold_of(key, "call", flag)
+            for at in (NOW, NOW, Moment(NOW.now_ms + LEASE_MS + 1000, 0)):
+                balance = (await enter(ledger, "reserve", hold, at=at)).flag
+                assert (balance.held_calls, balance.held_tokens, balance.window_calls) == (1, 5, 1)
+        balance = (await enter(ledger, "settle", hold, Spent(1, 9), at)).flag
         assert (balance.calls, balance.held_calls, balance.held_tokens) == (1, 0, 0)
 
     run(scenario)
@@ -104,21 +102,21 @@ def test_the_largest_budget_is_exact_to_a_billionth(run):
         flag, whole = Flag(budget=LARGEST_BUDGET), LARGEST_BUDGET * BILLION
 
         def hold(name, cost):
-            return Hold("team", name, key.id, 1, Quote(cost, is_bounded=True))
+            return hold_of(key, name, flag, 1, Quote(cost, is_bounded=True))
 
-        assert (await ledger.reserve(hold("a", whole - 3), flag, NOW))[0]
-        assert not (await ledger.reserve(hold("b", 4), flag, NOW))[0]
-        assert (await ledger.reserve(hold("c", 3), flag, NOW))[0]
-        balance, _ = await ledger.settle(hold("a", whole - 3), Spent(1, 1, whole - 5), NOW)
-        _, own = await ledger.balances("team", key.id, NOW)
+        assert isinstance(await enter(ledger, "reserve", hold("a", whole - 3)), Balances)
+        assert isinstance(await enter(ledger, "reserve", hold("b", 4)), NoRoom)
+        assert isinstance(await enter(ledger, "reserve", hold("c", 3)), Balances)
+        balance = (await enter(ledger, "settle", hold("a", whole - 3), Spent(1, 1, whole - 5))).flag
+        own = (await ledger.balances("team", key.id, NOW)).key
         assert (balance.cost, balance.held_cost, own.cost) == (whole - 5, 3, whole - 5)
         assert (await ledger.get_key("team", key.id)).cost == whole - 5
         balance = await ledger.adjust("team", [Adjustment("cost", -1)], NOW)
-        assert balance.left(flag) == {"budget": 1}
+        assert left(balance, flag) == {"budget": 1}
         balance = await ledger.adjust("team", [Adjustment("cost", BILLION + 3, whole)], NOW)
-        assert balance.left(flag) == {"budget": BILLION}
-        balance, own = await ledger.balances("team", key.id, Moment(NOW.now_ms, 86400))
-        assert (balance.cost, balance.extra_cost, own.cost) == (0, 0, 0)
+        assert left(balance, flag) == {"budget": BILLION}
+        renewed = await ledger.balances("team", key.id, Moment(NOW.now_ms, 86400))
+        assert (renewed.flag.cost, renewed.flag.extra_cost, renewed.key.cost) == (0, 0, 0)
 
     run(scenario)
 
@@ -127,14 +125,15 @@ def test_a_key_has_its_own_holds_and_keeps_its_limits_when_rotated(run):
     async def scenario(ledger, registry):
         limits = KeyLimits(budget=0.3, models=["m"])
         secret, key = await registry.create("team", "", None, limits)
-        first, second = (Hold("team", name, key.id, 5, Quote(2 * 10**8, True), True) for name in "ab")
-        assert (await ledger.reserve(Hold("team", "other", "other", 5, Quote(BILLION)), Flag(), NOW))[0]
-        assert (await ledger.reserve(first, Flag(), NOW, limits))[0]
-        admitted, (_, own) = await ledger.reserve(second, Flag(), NOW, limits)
-        assert (admitted, own.held_calls, own.left(limits)) == (False, 1, {"budget": 10**8})
-        later = Moment(NOW.now_ms + LEASE_MS + 1, 0)
-        assert (await ledger.reserve(second, Flag(), later, limits))[0]
-        _, own = await ledger.settle(first, Spent(1, 9, 7), later)
+        _, other = await registry.create("team", "", None)
+        first, second = (hold_of(key, name, quote=Quote(2 * 10**8, True)) for name in "ab")
+        assert isinstance(await enter(ledger, "reserve", hold_of(other, "c", quote=Quote(BILLION))), Balances)
+        assert isinstance(await enter(ledger, "reserve", first), Balances)
+        own = (await enter(ledger, "reserve", second)).balances.key
+        assert (own.held_calls, left(own, limits)) == (1, {"budget": 10**8})
+        later = Moment(NOW.now_ms + LEASE_MS + 1000, 0)
+        assert isinstance(await enter(ledger, "reserve", second, at=later), Balances)
+        own = (await enter(ledger, "settle", first, Spent(1, 9, 7), later)).key
         assert (own.calls, own.cost, own.held_cost) == (1, 7, second.quote.cost)
         secret, _ = await registry.rotate(await ledger.get_key("team", key.id), grace=0)
         rotated = await registry.verify(secret, "team", fail_open=False)
@@ -151,7 +150,7 @@ def test_a_balance_from_before_money_carries_over(run, store):
     store.run("INSERT INTO flag_balances VALUES ('team', 0, 3, 30, 5, 50, ?, 1, 10)", NOW.now_ms)
     balance = run(lambda ledger, registry: ledger.adjust("team", [], NOW))
     flag = Flag(quota=10, token_quota=100, budget=1, requests_per_minute=2)
-    assert balance.left(flag) == {
+    assert left(balance, flag) == {
         "quota": 12,
         "token_quota": 120,
         "budget": BILLION,
