@@ -1,5 +1,6 @@
 """The rules that two texts must pass, in order."""
 
+import functools
 import re
 from collections.abc import Sequence
 
@@ -20,6 +21,14 @@ _MOST_OPENING_QUOTES = 200  # past this, the work would grow with the square of 
 _LAST_MARK = re.compile(r"\w\w([.?])$")
 _PAUSE_AFTER_NO = re.compile(r"[不别没]\s+\w")
 
+# A question is compared with several candidates in a row, and need not be read again for each.
+# What these return is shared, so nothing may change it.
+_remembering = functools.lru_cache(maxsize=64)
+_is_about_form = _remembering(is_about_form)
+_is_code = _remembering(is_code)
+_normalise = _remembering(normalise)
+_read = _remembering(read)
+
 
 class Verifier:
     def __init__(self, synonyms: Sequence[Sequence[str]] = ()) -> None:
@@ -29,12 +38,12 @@ class Verifier:
         """Why two texts are not wordings of one question. None if they are."""
         if first == second:
             return None
-        if is_about_form(first) or is_about_form(second):
+        if _is_about_form(first) or _is_about_form(second):
             return Refusal(Rule.WORDING)
         if _has_too_many_quotes(first) or _has_too_many_quotes(second):
             return Refusal(Rule.CODE)
         is_too_long_to_judge = max(len(first), len(second)) > LONGEST_JUDGED
-        if not is_code(first) and not is_code(second):
+        if not _is_code(first) and not _is_code(second):
             first, second = self.synonyms.unified(first), self.synonyms.unified(second)
         refusal = _rewording_refusal(first, second)
         if refusal is None:
@@ -52,18 +61,18 @@ def respelling_refusal(first: str, second: str) -> Refusal | None:
 
 
 def _rewording_refusal(first: str, second: str) -> Refusal | None:
-    ours, theirs = normalise(first), normalise(second)
-    if not is_code(ours) and not is_code(theirs):
+    ours, theirs = _normalise(first), _normalise(second)
+    if not _is_code(ours) and not _is_code(theirs):
         ours, theirs = in_the_case_of(second, ours), in_the_case_of(first, theirs)
     if ours == theirs:
         return None
     ours_alone, theirs_alone = _differing_sentences(ours, theirs)
-    if is_code(ours_alone) or is_code(theirs_alone):
+    if _is_code(ours_alone) or _is_code(theirs_alone):
         return Refusal(Rule.CODE)
     if max(len(ours_alone), len(theirs_alone)) > MAX_LENGTH:
         return Refusal(Rule.LENGTH)
-    left = read(ours_alone, beside_haste=is_hasty(second))
-    right = read(theirs_alone, beside_haste=is_hasty(first))
+    left = _read(ours_alone, beside_haste=is_hasty(second))
+    right = _read(theirs_alone, beside_haste=is_hasty(first))
     if is_too_repetitive(left, right):
         return Refusal(Rule.LENGTH)
     pairs, unpaired = pair_up(left, right)

@@ -26,7 +26,8 @@ class Frame(NamedTuple):
 
 def framed(clause: str) -> str:
     for frame in all_frames():
-        clause = frame.pattern.sub(frame.replacement, clause, count=1)
+        if frame.pattern.search(clause):  # few match, and `sub` prepares its replacement before it looks
+            clause = frame.pattern.sub(frame.replacement, clause, count=1)
     return clause
 
 

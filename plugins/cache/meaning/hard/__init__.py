@@ -4,6 +4,7 @@ The verifier refuses whatever it does not know. These rules do the opposite, and
 sure of, since a judge never sees what they name.
 """
 
+import functools
 import re
 from itertools import pairwise
 
@@ -28,10 +29,13 @@ _OPERATORS_AFTER_A_NUMBER = meanings("operators_after_a_number")
 _COMPARISONS = meanings("comparisons")
 _CONJUNCTIONS = meanings("conjunctions")
 
+# One question meets several candidates in a row. The lists are shared, so nothing may change them.
+_tokens_in = functools.lru_cache(maxsize=16)(tokens_in)
+
 
 def hard_difference(first: str, second: str) -> Refusal | None:
     """For two texts as they were written, which the verifier has refused."""
-    ours, theirs = map(tokens_in, _without_shared_ends(first, second))
+    ours, theirs = map(_tokens_in, _without_shared_ends(first, second))
     if words := number_difference(ours, theirs):
         return Refusal(Rule.NUMBER, tuple(words))
     if words := _negation_difference(ours, theirs):
