@@ -24,13 +24,13 @@ class DailyNames:
 
     def __init__(self, most: int) -> None:
         self._most = most
-        self._day = 0.0
+        self._day_ends_at = 0.0
         self._names: set[Hashable] = set()
 
     def admit(self, name: Hashable) -> bool:
-        today = time.time() // 86_400
-        if today != self._day:
-            self._day, self._names = today, set()
+        if time.time() >= self._day_ends_at:
+            self._day_ends_at = (time.time() // 86_400 + 1) * 86_400
+            self._names = set()
         if name in self._names:
             return True
         if has_room := len(self._names) < self._most:

@@ -86,12 +86,11 @@ class PriceList:
         return _in_billionths(max(costs))
 
     def bill(self, record: Record) -> Bill:
-        bill = Bill(_NO_TOKENS, False, None)
+        tokens, is_estimate, cost = _NO_TOKENS, False, record.charge.cost
         for item in record.charge.items:
-            bill.tokens = item.tokens if bill.tokens is _NO_TOKENS else bill.tokens.plus(item.tokens)
-            bill.is_estimate |= item.is_estimate
-        if (cost := record.charge.cost) is not None:
-            bill.cost = cost / BILLION
+            tokens = item.tokens if tokens is _NO_TOKENS else tokens.plus(item.tokens)
+            is_estimate |= item.is_estimate
+        bill = Bill(tokens, is_estimate, None if cost is None else cost / BILLION)
         if record.saved is not None:
             bill.tokens = record.saved._replace(cached=bill.tokens.cached)
             bill.saved_cost = self._saved_cost(record.saved, record.target or "")

@@ -23,18 +23,20 @@ def estimate_prompt(body: Json | None) -> int:
 class Work:
     """What a provider did, noted as its answer is read and before any filter can change that answer."""
 
+    # Until the answer says otherwise.
+    has_content = False  # some of the answer has entered the chain
+    is_whole = False
+    content_size = 0
+    reported_billing: Billing | None = None  # read from the answer in its provider's own protocol
+    _has_report = False
+    _reported = _NO_TOKENS
+    _size_when_reported = 0
+    _estimated_prompt = 0  # until it is asked for
+
     def __init__(self, request: Json | None = None, *, is_on_media: bool = False) -> None:
         """`request` is None for an upload."""
         self.request = request
-        self.has_content = False  # some of the answer has entered the chain
-        self.is_whole = False
-        self.content_size = 0
-        self.reported_billing: Billing | None = None  # read from the answer in its provider's own protocol
         self._is_on_media = is_on_media  # it makes or reads a picture or a recording
-        self._has_report = False
-        self._reported = _NO_TOKENS
-        self._size_when_reported = 0
-        self._estimated_prompt = 0  # until it is asked for
 
     def note_usage(self, usage: Any, content_size: int) -> None:
         """`usage` covers the first `content_size` bytes of the answer."""

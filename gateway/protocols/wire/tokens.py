@@ -8,6 +8,7 @@ _BYTES_PER_TOKEN = 4
 SIZE_OF_A_MEDIUM = 1000 * _BYTES_PER_TOKEN  # an image or a recording costs nothing like its base64
 _MEDIA_KEYS = frozenset({"image_url", "input_audio", "file_data", "b64_json"})
 _MOST_TOKENS = 10**10
+_NUMBERS = (int, float)
 # A usage with no other fields has no parts that are priced apart.
 BARE_USAGE = frozenset({"prompt_tokens", "completion_tokens", "total_tokens"})
 _OTHER_NAMES_FOR_CACHED = frozenset({"prompt_cache_hit_tokens", "num_cached_tokens", "cached_tokens"})
@@ -66,7 +67,7 @@ def count_in(usage: Any, key: str) -> int:
 
 
 def _count(value: Any) -> int:
-    if not isinstance(value, (int, float)) or value < 0:
+    if not isinstance(value, _NUMBERS) or value < 0:
         return 0
     return int(value) if value < _MOST_TOKENS else _MOST_TOKENS
 
