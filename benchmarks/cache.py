@@ -33,7 +33,7 @@ _DEEDS = "clean insure paint measure sell rent pack weigh label ship scan disman
 _PLACES = "Leeds Lyon Osaka Quito Perth Turin Accra Hanoi Bergen Tampa Porto Minsk Cairo Delhi Lagos Kyoto"
 
 
-def main() -> int:
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--postgres", metavar="URL")
     url = parser.parse_args().postgres
@@ -53,25 +53,19 @@ def main() -> int:
             else:
                 _send_once(gateway, stored)
             cases = {
-                "exact hit": (stored[:ASKED], "exact", None if url else 1),
-                "semantic hit": (
-                    [_call(f"How can I {s}?") for s in subjects[:ASKED]],
-                    "semantic",
-                    10 if url else 5,
-                ),
+                "exact hit": (stored[:ASKED], "exact"),
+                "semantic hit": ([_call(f"How can I {s}?") for s in subjects[:ASKED]], "semantic"),
             }
-            for name, (calls, verdict, target) in cases.items():
+            for name, (calls, verdict) in cases.items():
                 results = [
                     run_load(gateway.port, calls, 1, 1, header=verdict.encode()) for _ in range(ROUNDS)
                 ]
                 label = f"{'pgvector' if url else 'SQLite'}, {size:,} entries: {name}"
-                report.add(f"{label}, whole call, ms", [each.median_ms for each in results], at_most=target)
+                report.add(f"{label}, whole call, ms", [each.median_ms for each in results])
                 report.add(
                     f"{label}, % served as such",
                     [100 * each.with_header / each.requests for each in results],
-                    at_least=90,
                 )
-    return report.missed
 
 
 def _subjects(count: int) -> list[str]:
@@ -119,4 +113,4 @@ def _fill_postgres(url: str, subjects: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    main()

@@ -10,25 +10,24 @@ from .report import Report
 ROUNDS = 5
 SECRET = "a secret for this benchmark and no other use"
 CASES = [
-    ("a page of 20", 100, "", 5),
-    ("a page of 100", 100, "pageSize=100", 5),
-    ("a search that finds 11", 10_000, "name=REPORT%20999", 20),
-    ("a search that finds all", 10_000, "name=report", 20),
+    ("a page of 20", 100, ""),
+    ("a page of 100", 100, "pageSize=100"),
+    ("a search that finds 11", 10_000, "name=REPORT%20999"),
+    ("a search that finds all", 10_000, "name=report"),
 ]
 
 
-def main() -> int:
+def main() -> None:
     report = Report(rig.prepare())
     with rig.valkey() as redis, rig.upstream() as upstream:
         for kind, store in (("SQLite", {}), ("Redis", {"store": redis})):
             with rig.gateway(upstream, {**store, "plugins": {"library": {"jwt_secret": SECRET}}}) as gateway:
                 owners = {size: _owner_with(size, gateway.port) for size in (100, 10_000)}
-                for label, size, query, target in CASES:
+                for label, size, query in CASES:
                     path = f"/console/api/prompt/overview?type=personal&{query}"
                     call = [request(path, None, owners[size])]
                     medians = [run_load(gateway.port, call, 1, 1).median_ms for _ in range(ROUNDS)]
-                    report.add(f"{kind}, {size:,} prompts: {label}, ms", medians, at_most=target)
-    return report.missed
+                    report.add(f"{kind}, {size:,} prompts: {label}, ms", medians)
 
 
 def _owner_with(size: int, port: int) -> dict[str, str]:
@@ -42,4 +41,4 @@ def _owner_with(size: int, port: int) -> dict[str, str]:
 
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    main()

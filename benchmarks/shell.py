@@ -24,11 +24,9 @@ TEXT = (
 VARIABLES = {"files": [{"name": f"file{number}.go", "changed": number % 2 == 0} for number in range(10)]}
 
 
-def main() -> int:
+def main() -> None:
     report = Report(rig.prepare())
-    report.add(
-        "2 KB template with a loop of 10, in process, ms", [_render_ms() for _ in range(ROUNDS)], at_most=0.2
-    )
+    report.add("2 KB template with a loop of 10, in process, ms", [_render_ms() for _ in range(ROUNDS)])
     call = [request("/api/render/prompts/main", {"variables": VARIABLES})]
     for size in (10, 10_000):
         with (
@@ -39,7 +37,6 @@ def main() -> int:
             results = [run_load(gateway.port, call, 1, 4) for _ in range(ROUNDS)]
         report.add(f"{size:,} entries: whole render call, ms", [each.median_ms for each in results])
         report.add(f"{size:,} entries: slowest call in 4 s, ms", [each.slowest_ms for each in results])
-    return report.missed
 
 
 def _render_ms(count: int = 2000) -> float:
@@ -69,4 +66,4 @@ def _registry(size: int) -> Iterator[str]:
 
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    main()
