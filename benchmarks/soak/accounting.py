@@ -7,10 +7,10 @@ from .books import Books
 from .checks import Verdict, keys_of
 from .client import Client
 from .providers import BILLION, PROVIDERS, billionths
-from .traffic import FLAGS
+from .traffic import CACHE_HITS, FLAGS
 
 Entry = dict[str, Any]
-_NEEDED_FIELDS = ("id", "key", "status", "cost", "target", "input_tokens", "output_tokens")
+_NEEDED_FIELDS = ("id", "key", "status", "cost", "cache", "target", "input_tokens", "output_tokens")
 
 
 async def read_log(client: Client, admin_key: str) -> list[Entry]:
@@ -62,11 +62,12 @@ def _price_fault(entry: Entry, books: Books) -> str | None:
     """A caller knows the cost of a whole answer. An estimate must be its tokens at its target's price."""
     cost = billionths(entry["cost"])
     receipt = books.receipts.get(entry["id"])
+    has_tokens = entry["input_tokens"] or entry["output_tokens"]
     if receipt and receipt.cost is not None:
         wanted = receipt.cost
-    elif cost:
+    elif has_tokens and entry["cache"] not in CACHE_HITS:  # a hit shows the tokens that it saved
         provider = PROVIDERS[entry["target"].partition("/")[0]]
         wanted = provider.cost_of(entry["input_tokens"], entry["output_tokens"])
     else:
-        return None
+        wanted = 0
     return None if cost == wanted else f"{entry} should cost {wanted}"

@@ -11,13 +11,14 @@ from .books import Account, Books, Conversation, Receipt
 from .client import Answer, Client
 from .editions import markers_of
 from .providers import MODELS, PROVIDERS
-from .upstream import MARKER, SIGNATURE, Script
+from .upstream import MARKER, SCRIPTED_ERROR, SIGNATURE, Script
 
 # Only the last two hang up, so the others' tokens can be checked too.
 FLAGS = ("red", "blue", "capped", "thrifty", "leaving", "hasty")
 STEADY = FLAGS[:-2]
 MESSAGES = "/v1/messages"
 RESPONSES = "/v1/responses"
+CACHE_HITS = ("exact", "semantic")
 
 # These have a token limit, so a budget must hold exactly.
 _LIMITED_KINDS = {"chat": 16, "messages": 14, "responses": 14}
@@ -28,7 +29,7 @@ _TOPICS = 40
 _FIRST_UNIQUE = 1000  # lower markers name flags, topics and editions
 _TURNS = 8
 _UNCACHED_SHARE = 0.75  # of the new questions
-_REFUSALS = (400, 429, 502, 503)
+_REFUSALS = (429, 502, 503)
 _HELD_RESPONSE = re.compile(rb'"(resp_pw[^"]+)"')
 
 
@@ -95,7 +96,7 @@ class Caller:
             has_left = False
         heard = set(MARKER.findall(answer.body.decode()))
         if kind == "published":
-            heard -= self._check_edition(heard - needed, due_edition)
+            heard -= self._check_edition(heard - needed, due_edition, is_whole=answer.succeeded)
         if heard - needed - allowed or (answer.succeeded and marker in needed - heard):
             self._books.crossed.append(f"{kind} {sorted(needed)} got {sorted(heard)}")
         if has_left:
@@ -105,7 +106,8 @@ class Caller:
             return
         if not await self._accepted(answer):
             self._count_failure(kind, answer)
-            self._keep_receipt(answer, None)
+            is_cut = answer.status == 200
+            self._keep_receipt(answer, None if is_cut else 0)
             return
         if needed - heard:
             self._books.lost.append(f"{kind} {marker} went without {sorted(needed - heard)}")
@@ -116,18 +118,20 @@ class Caller:
             self._held = HeldResponse(held[1].decode(), marker, answer.request_id) if held else None
         self._count_answer(path, answer)
 
-    def _check_edition(self, markers: set[str], due_edition: int) -> set[str]:
+    def _check_edition(self, markers: set[str], due_edition: int, *, is_whole: bool) -> set[str]:
         """Returns those of the markers that name an edition."""
         editions = range(self._books.newest_edition + 1)
         named = {edition for edition in editions if markers & markers_of(edition)}
         if len(named) > 1 or any(edition < due_edition for edition in named):
             self._books.stale.append(f"got the editions {sorted(named)} when {due_edition} was due")
+        elif is_whole and not any(markers >= markers_of(edition) for edition in named):
+            self._books.stale.append(f"got {sorted(markers)}, which is not a template and its partial")
         self._books.editions.update(named)
         return {marker for edition in named for marker in markers_of(edition)}
 
     def _count_answer(self, path: str, answer: Answer) -> None:
         cache = answer.headers.get(b"x-gateway-cache", b"").decode()
-        if cache in ("exact", "semantic"):
+        if cache in CACHE_HITS:
             self._books.endings[f"{cache} hit"] += 1
             self._keep_receipt(answer, 0)
             return
@@ -230,7 +234,9 @@ class Caller:
             return True
         is_cut = answer.status == 200 and answer.has_error
         self._books.endings["error event" if is_cut else f"status {answer.status}"] += 1
-        if not (answer.is_whole and (is_cut or answer.status in _REFUSALS)):
+        # Every request is valid, so a 400 can only be the provider's.
+        is_scripted = answer.status == 400 and SCRIPTED_ERROR in answer.body
+        if not (answer.is_whole and (is_cut or is_scripted or answer.status in _REFUSALS)):
             self._books.unexpected.append(f"{answer.status} {answer.body[-200:]!r}")
         if b"insufficient_quota" in answer.body:
             self._books.endings[f"{self._account.flag} ran out"] += 1

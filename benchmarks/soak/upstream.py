@@ -15,6 +15,7 @@ from .providers import PROVIDERS
 
 MARKER = re.compile(r"mk\d+x")
 SIGNATURE = re.compile(rb"Heard by (\w+)")
+SCRIPTED_ERROR = b"Scripted."
 
 _FATES = {"answer": 930, "500": 35, "429": 5, "400": 5, "reset": 10, "cut": 12, "stall": 1, "stall midway": 2}
 _STREAM_HEAD = b"HTTP/1.1 200 OK\r\ncontent-type: %b\r\ntransfer-encoding: chunked\r\n\r\n"
@@ -75,7 +76,7 @@ class Upstream(asyncio.Protocol):
         if self._script.crosses:
             self._script.crosses, markers = False, ["mk0x"]
         if fate.isdigit():
-            self._transport.write(_whole(int(fate), b'{"error": {"message": "Scripted."}}'))
+            self._transport.write(_whole(int(fate), b'{"error": {"message": "%b"}}' % SCRIPTED_ERROR))
         elif fate == "reset":
             self._transport.abort()
         elif fate != "stall":
