@@ -7,7 +7,8 @@ import os
 import re
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 from typing import Annotated, Any, TypeGuard
 
 from pydantic import AfterValidator, Field
@@ -75,6 +76,14 @@ class TracingConfig(Settings):
     sample: Annotated[float, Field(ge=0, le=1)] | None = None
 
 
+@dataclass
+class _SharedProvider:
+    """Reloads share one while its settings stay, since each registers fork hooks that are never freed."""
+
+    provider: TracerProvider
+    users: int = 0
+
+
 class Tracing(Plugin):
     Config = TracingConfig
     config: TracingConfig
@@ -85,6 +94,7 @@ class Tracing(Plugin):
             raise context.section.fault("tracing needs an extra: pip install 'promptway[otel]'")
         self._propagator = TraceContextTextMapPropagator()
         self._tracer: Tracer | None = None  # commands run the chain without starting it
+        self._providers: dict[Hashable, _SharedProvider] = context.keep("providers", dict)
 
     def filters(self) -> Sequence[Filter]:
         name = self.context.name
@@ -94,13 +104,23 @@ class Tracing(Plugin):
         ]
 
     async def start(self) -> None:
-        # Not the global provider: that one can be set only once, and belongs to whoever embeds us.
-        self._provider = await asyncio.to_thread(self._new_provider)
-        self._tracer = self._provider.get_tracer("promptway")
+        # The SDK takes settings from the environment too, which a reload of .env may change.
+        self._settings = (self.config.model_dump_json(), frozenset(os.environ.items()))
+        if self._settings not in self._providers:
+            # Not the global provider: that one can be set only once, and belongs to whoever embeds us.
+            self._providers[self._settings] = _SharedProvider(await asyncio.to_thread(self._new_provider))
+        shared = self._providers[self._settings]
+        shared.users += 1
+        self._tracer = shared.provider.get_tracer("promptway")
 
     async def close(self) -> None:
+        shared = self._providers[self._settings]
+        shared.users -= 1
+        if shared.users:
+            return
+        del self._providers[self._settings]
         # The SDK waits 30 s for a silent collector. A daemon thread can be left behind.
-        flusher = threading.Thread(target=self._provider.shutdown, daemon=True)
+        flusher = threading.Thread(target=shared.provider.shutdown, daemon=True)
         flusher.start()
         await asyncio.to_thread(flusher.join, _FLUSH_SECONDS)
 

@@ -1,6 +1,7 @@
 import json
 import os
 import signal
+import threading
 from dataclasses import dataclass
 
 import pytest
@@ -294,6 +295,40 @@ def test_faulty_settings_are_named(config, complaint):
     with pytest.raises(ConfigError, match=complaint) as raised:
         create_app({"plugins": {"tracing": config}})
     assert "hunter2" not in str(raised.value)
+
+
+def test_a_reload_makes_a_new_exporter_only_if_its_settings_change(
+    collector, provider, start, tmp_path, monkeypatch
+):
+    def exporters():
+        return {each for each in threading.enumerate() if each.name.startswith("OtelBatch")} - others
+
+    def reload_with(model, **tracing):
+        plugins = {"tracing": {"endpoint": collector.url, **tracing}}
+        config = config_for(provider, plugins=plugins, models={model: "a/m"})
+        write_yaml(tmp_path / "gateway.yaml", config)
+        wait_until(lambda: model in gateway.http.get("/v1/models").text)
+
+    def service_that_traced(model):
+        earlier = len(collector.spans(Span.SPAN_KIND_CLIENT))
+        gateway.ask(model=model)
+        [attempt] = wait_until(lambda: collector.spans(Span.SPAN_KIND_CLIENT)[earlier:])
+        return attempt.resource["service.name"]
+
+    others = set(threading.enumerate())
+    gateway = start(plugins={"tracing": {"endpoint": collector.url}})
+    [first] = exporters()
+    fork_hooks = []
+    monkeypatch.setattr(os, "register_at_fork", lambda **hooks: fork_hooks.append(hooks))
+
+    reload_with("second")
+    assert service_that_traced("second") == "promptway"
+    assert exporters() == {first}
+    assert not fork_hooks
+
+    reload_with("third", service_name="renamed")
+    assert service_that_traced("third") == "renamed"
+    wait_until(lambda: not first.is_alive())
 
 
 def test_a_missing_extra_is_named(tmp_path):
