@@ -6,6 +6,7 @@ The package itself is never imported: its loader goes online, and importing it r
 import asyncio
 import functools
 import importlib.metadata
+import threading
 from collections.abc import Sequence
 from typing import Any
 
@@ -28,6 +29,8 @@ class LocalEmbedder:
         self._weights = load_file(str(weights))["embedding.weight"]
         vocabulary = package.locate_file("wordllama/tokenizers/l2_supercat_tokenizer_config.json")
         self._tokenizer: Any = Tokenizer.from_file(str(vocabulary)).compile()
+        # The tokenizer keeps a cache of up to 8 MB for each thread that was ever inside it at one time.
+        self._tokenizing = threading.Lock()
 
     async def embed(self, texts: Sequence[str], payer: Payer | None = None) -> list[Vector]:
         def embed_all() -> list[Vector]:
@@ -38,7 +41,8 @@ class LocalEmbedder:
 
     def embed_now(self, text: str) -> Vector:
         text = text.encode(errors="replace").decode()
-        tokens = self._tokenizer.encode(text, add_special_tokens=False).ids
+        with self._tokenizing:
+            tokens = self._tokenizer.encode(text, add_special_tokens=False).ids
         return unit(self._weights[tokens].astype(np.float32).sum(axis=0))
 
 
