@@ -1,5 +1,6 @@
 """Proxy keys, and the quotas and rate limits of the flag that each key belongs to."""
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -99,7 +100,7 @@ class Keys(Plugin):
             self._offer_default_template(call)
             return await proceed(call)
         key = self._registry.recall(offered[0]) if offered else None
-        standing = self._standings.get(key.id) if key else None
+        standing = self._standings.get(key.id) if key and key.status(time.time()) == "active" else None
         if standing is None or standing.terms.key is not key:
             standing = await self._standing_of(await self._key_of(call, offered))
         call.caller = standing.caller

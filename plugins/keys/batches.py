@@ -1,4 +1,4 @@
-"""Gathers the entries of one turn of the event loop, for one visit to the store."""
+"""Gathers the entries of a few turns of the event loop, for one visit to the store."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
@@ -9,16 +9,19 @@ from gateway import StoreUnavailable
 from .entries import Entry, Result
 
 MOST_ENTRIES = 64  # in one batch, since the store does nothing else meanwhile
+_TURNS_TO_FILL = 2
 
 Answer = asyncio.Future[Any]  # what the entry's caller waits for
 _Batch = dict[Answer, Entry]
 
 
 class Batches:
-    """A batch leaves in the loop's next turn, however small it is, and waits for no other.
+    """A lone entry leaves in the loop's next turn, and several a little later. No batch waits for another.
 
     Each entry goes to `on_result` with its result and its answer, even if its caller has left.
     """
+
+    _loop: asyncio.AbstractEventLoop  # kept, since asking for it takes a system call
 
     def __init__(
         self,
@@ -38,10 +41,11 @@ class Batches:
         batch = self._open.get(group)
         if batch is None or len(batch) >= MOST_ENTRIES:
             batch = self._open[group] = {}
+            self._loop = asyncio.get_running_loop()
             # In a task of its own, so that a caller who is cancelled takes no other with it.
-            self._tasks.add(asyncio.create_task(self._send(batch, group)))
+            self._tasks.add(self._loop.create_task(self._send(batch, group)))
         if answer is None:
-            answer = asyncio.Future()
+            answer = self._loop.create_future()
         batch[answer] = entry
         return answer
 
@@ -51,6 +55,10 @@ class Batches:
             await asyncio.wait(pending)
 
     async def _send(self, batch: _Batch, group: str) -> None:
+        # Several at once mean that more are on their way, and a visit costs far more than an entry.
+        for _ in range(_TURNS_TO_FILL):
+            if 1 < len(batch) < MOST_ENTRIES:
+                await asyncio.sleep(0)
         if self._open.get(group) is batch:
             del self._open[group]
         try:
@@ -60,7 +68,7 @@ class Batches:
                 answer.cancel()
             raise
         finally:
-            self._tasks.discard(asyncio.current_task())  # a callback would cost a turn of the loop
+            self._tasks.discard(asyncio.current_task(self._loop))  # a callback would cost a turn of the loop
         for (answer, entry), result in zip(batch.items(), results, strict=True):
             self._on_result(entry, result, answer)
 

@@ -116,25 +116,23 @@ class Meter:
         return self._ledger.enter(entries, _now())
 
     def _conclude(self, entry: Entry, result: Result, answer: Answer) -> None:
-        balances = None
         if entry.step == "reserve":
             self._conclude_reservation(entry.hold, result, answer)
-            return
-        if isinstance(result, Exception):
+        elif not isinstance(result, Balances):
             self._debts.add_failed(entry, result)
+            if not answer.cancelled():
+                answer.set_result(None)
         elif entry.step == "prepare":
             entry.step = "settle"
             self._batches.add(entry, answer)
-            return
         else:
-            balances = result
             try:
                 if self.on_settled is not None and any(entry.spent):
-                    self.on_settled(entry.hold.terms, balances)
+                    self.on_settled(entry.hold.terms, result)
             except Exception:  # the charge is made, and neither its call nor later charges may fail for this
                 logger.exception("A charge could not be checked for alerts.")
-        if not answer.cancelled():
-            answer.set_result(balances)
+            if not answer.cancelled():
+                answer.set_result(result)
 
     def _conclude_reservation(self, hold: Hold, result: Result, answer: Answer) -> None:
         if answer.cancelled():

@@ -50,6 +50,11 @@ class _KeyName(NamedTuple):
     id: str
 
 
+class _Secret(NamedTuple):
+    name: _KeyName
+    digest: str
+
+
 class _Seen(NamedTuple):
     record: KeyRecord
     at: float  # by `time.monotonic`: the record was current then or later
@@ -69,7 +74,7 @@ class Registry:
         self._ledger = ledger
         self._store = store
         # One record serves all secrets of a key, so what is learned through one holds for the others.
-        self._names_by_digest: OrderedDict[str, _KeyName] = OrderedDict()
+        self._secrets: OrderedDict[str, _Secret] = OrderedDict()
         self._seen: OrderedDict[_KeyName, _Seen] = OrderedDict()
         self._seeds: dict[str, str] = {}
         self._former: dict[str, _FormerKeys] = {}
@@ -133,20 +138,25 @@ class Registry:
         return await self._ledger.get_key(flag, key_id) if key_id else None
 
     def recall(self, key: str) -> KeyRecord | None:
-        """What `verify` would give, if memory alone can tell that this is a working key."""
-        now = time.time()
-        record = self._recall(digest_of(key), now)
-        return record if record and record.status(now) == "active" else None
+        """The key that takes this secret, if what is remembered of it is fresh. It may not be active."""
+        secret = self._secrets.get(key)
+        if secret is None:
+            return None
+        seen = self._seen.get(secret.name)
+        if seen is None or time.monotonic() - seen.at >= FRESH_SECONDS:
+            return None
+        # A record that refuses the secret may be from just before the rotation that made it.
+        return seen.record if seen.record.accepts(secret.digest, time.time()) else None
 
     async def verify(self, key: str, flag: str, *, fail_open: bool) -> KeyRecord:
-        digest, now = digest_of(key), time.time()
-        recalled = self._recall(digest, now)
+        now = time.time()
+        recalled = self.recall(key)
         record = recalled or await self._look_up(key, flag, fail_open)
         if record is None:
             raise unauthorized("This proxy key is not known.")
         if (status := record.status(now)) != "active":
             raise unauthorized(f"This proxy key is {status}.")
-        if not (recalled or record.accepts(digest, now)):
+        if not (recalled or record.accepts(digest_of(key), now)):
             raise unauthorized("This proxy key was rotated. Use the one that replaced it.")
         return record
 
@@ -157,7 +167,7 @@ class Registry:
         """
         if seed := self._seeds.get(name):
             key = _derive(name, seed)
-            record = self._recall(digest_of(key), time.time()) or await self._look_up(key, name, fail_open)
+            record = self.recall(key) or await self._look_up(key, name, fail_open)
             if record is not None and _is_current(key, record):
                 return key, record
         spent_seed = spent_id = ""
@@ -201,19 +211,10 @@ class Registry:
         seed = await self._ledger.get_seed(record.flag)
         return seed is not None and digest_of(_derive(record.flag, seed)) == record.digest
 
-    def _recall(self, digest: str, now: float) -> KeyRecord | None:
-        """The key with this secret, if what is remembered of it is fresh."""
-        name = self._names_by_digest.get(digest)
-        seen = self._seen.get(name) if name else None
-        # A record that refuses the secret may be from just before the rotation that made it.
-        if seen and time.monotonic() - seen.at < FRESH_SECONDS and seen.record.accepts(digest, now):
-            return seen.record
-        return None
-
     async def _look_up(self, key: str, flag: str, fail_open: bool) -> KeyRecord | None:
         """As `find`, but with `fail_open` from memory during an outage."""
-        digest, asked_at = digest_of(key), time.monotonic()
-        name = self._names_by_digest.get(digest)
+        asked_at = time.monotonic()
+        name = self._secrets[key].name if key in self._secrets else None
         seen = self._seen.get(name) if name else None
         try:
             record = await (self._ledger.get_key(name.flag, name.id) if name else self.find(key, flag))
@@ -223,7 +224,7 @@ class Registry:
                 return seen.record
             raise
         if record is not None:
-            _put(self._names_by_digest, digest, _KeyName(record.flag, record.id))
+            _put(self._secrets, key, _Secret(_KeyName(record.flag, record.id), digest_of(key)))
             self.remember(record, asked_at)
         elif name is not None:
             self._seen.pop(name, None)

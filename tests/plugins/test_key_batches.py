@@ -42,6 +42,21 @@ def test_one_turn_makes_bounded_batches_and_two_workers_stay_exact(store):
     uvloop.run(scenario())
 
 
+@pytest.mark.parametrize(("at_first", "visits"), [(1, 2), (2, 1)])
+def test_only_a_batch_of_several_takes_in_the_next_turn(store, at_first, visits):
+    async def scenario():
+        async with Worker(store) as worker:
+            key, meter = await worker.new_key(), Meter(worker.ledger, worker.store)
+            worker.visits = 0
+            first = [asyncio.create_task(meter.reserve(hold_of(key, n))) for n in range(at_first)]
+            for _ in range(2):
+                await asyncio.sleep(0)
+            await asyncio.gather(meter.reserve(hold_of(key, "late")), *first)
+            assert worker.visits == visits
+
+    uvloop.run(scenario())
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_a_batch_answers_as_its_entries_would_one_by_one(store, seed):
     flag = Flag(quota=14, token_quota=300, budget=20, requests_per_minute=16)
@@ -136,18 +151,19 @@ def test_a_prompt_is_estimated_only_under_a_token_limit(start, provider, limits,
 
 
 @pytest.fixture
-def on_redis(start, store, provider):
-    """Starts a gateway with keys, a template and fallback, on a Redis that has met the scripts."""
+def start_chain(start, store, provider):
+    """Starts a gateway with keys, a template and fallback, and makes a call so that Redis has the scripts."""
     templates = [{"name": "t", "template": {"model": "m", "messages": [{"role": "user", "content": "hi"}]}}]
-    plugins = {"keys": {"flags": {"team": {"quota": 9}}}, "templates": templates, "fallback": {}}
+    flags = {"team": {"quota": 9}, "other": {"quota": 9}}
+    plugins = {"keys": {"flags": flags}, "templates": templates, "fallback": {}}
     provider.script = lambda turn: store.client.echo("provider") and turn.say()
 
-    def on_redis():
-        return start(store=store.url, admin_key="root", plugins=plugins)
+    def start_chain():
+        gateway = start(store=store.url, admin_key="root", plugins=plugins)
+        assert gateway.use_key(gateway.new_key("team")).post({"model": "template/t"}).is_success
+        return gateway
 
-    first = on_redis()
-    assert first.use_key(first.new_key("team")).post({"model": "template/t"}).is_success
-    return first, on_redis
+    return start_chain
 
 
 @contextlib.contextmanager
@@ -175,8 +191,10 @@ def round_trips(store):
 
 
 @redis_only
-def test_on_redis_a_call_makes_one_round_trip_before_the_provider_and_one_after(on_redis, store, monkeypatch):
-    gateway, _ = on_redis
+def test_on_redis_a_call_makes_one_round_trip_before_the_provider_and_one_after(
+    start_chain, store, monkeypatch
+):
+    gateway = start_chain()
     # A key is read in the same way by a call and in the background, so a call is kept from doing it.
     monkeypatch.setattr(RedisLedger, "get_key", None)
     with round_trips(store) as names:
@@ -189,20 +207,20 @@ def test_on_redis_a_call_makes_one_round_trip_before_the_provider_and_one_after(
 @redis_only
 @pytest.mark.parametrize(("is_rotated", "reads"), [(False, ["key"]), (True, ["key", "alias", "key"])])
 def test_on_redis_a_first_call_adds_only_the_reading_of_its_key(
-    on_redis, store, monkeypatch, is_rotated, reads
+    start_chain, store, monkeypatch, is_rotated, reads
 ):
-    first, start_another = on_redis
-    key = first.new_key("team")
-    if is_rotated:
-        key = first.admin("POST", f"keys/{key}/rotate").json()["key"]
     rounds = []  # of the background's reading, which would look like a call's
 
     async def only_note(refresher):
         rounds.append(refresher)
 
     monkeypatch.setattr(Refresher, "_refresh", only_note)
-    gateway = start_another().use_key(key)
-    wait_until(lambda: len(set(rounds)) == 2)
+    gateway = start_chain()
+    key = gateway.new_key("other")
+    if is_rotated:
+        key = gateway.admin("POST", f"keys/{key}/rotate").json()["key"]
+    gateway.use_key(key)
+    wait_until(lambda: rounds)
     with round_trips(store) as names:
         assert gateway.post({"model": "template/t"}).is_success
     assert names == [*reads, "reserve", "provider", "settle"]
