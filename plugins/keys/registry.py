@@ -50,11 +50,6 @@ class _KeyName(NamedTuple):
     id: str
 
 
-class _Secret(NamedTuple):
-    name: _KeyName
-    digest: str
-
-
 class _Seen(NamedTuple):
     record: KeyRecord
     at: float  # by `time.monotonic`: the record was current then or later
@@ -74,7 +69,7 @@ class Registry:
         self._ledger = ledger
         self._store = store
         # One record serves all secrets of a key, so what is learned through one holds for the others.
-        self._secrets: OrderedDict[str, _Secret] = OrderedDict()
+        self._names_by_digest: OrderedDict[str, _KeyName] = OrderedDict()
         self._seen: OrderedDict[_KeyName, _Seen] = OrderedDict()
         self._seeds: dict[str, str] = {}
         self._former: dict[str, _FormerKeys] = {}
@@ -139,14 +134,13 @@ class Registry:
 
     def recall(self, key: str) -> KeyRecord | None:
         """The key that takes this secret, if what is remembered of it is fresh. It may not be active."""
-        secret = self._secrets.get(key)
-        if secret is None:
-            return None
-        seen = self._seen.get(secret.name)
+        digest = digest_of(key)
+        name = self._names_by_digest.get(digest)
+        seen = self._seen.get(name) if name else None
         if seen is None or time.monotonic() - seen.at >= FRESH_SECONDS:
             return None
         # A record that refuses the secret may be from just before the rotation that made it.
-        return seen.record if seen.record.accepts(secret.digest, time.time()) else None
+        return seen.record if seen.record.accepts(digest, time.time()) else None
 
     async def verify(self, key: str, flag: str, *, fail_open: bool) -> KeyRecord:
         now = time.time()
@@ -213,8 +207,8 @@ class Registry:
 
     async def _look_up(self, key: str, flag: str, fail_open: bool) -> KeyRecord | None:
         """As `find`, but with `fail_open` from memory during an outage."""
-        asked_at = time.monotonic()
-        name = self._secrets[key].name if key in self._secrets else None
+        digest, asked_at = digest_of(key), time.monotonic()
+        name = self._names_by_digest.get(digest)
         seen = self._seen.get(name) if name else None
         try:
             record = await (self._ledger.get_key(name.flag, name.id) if name else self.find(key, flag))
@@ -224,7 +218,7 @@ class Registry:
                 return seen.record
             raise
         if record is not None:
-            _put(self._secrets, key, _Secret(_KeyName(record.flag, record.id), digest_of(key)))
+            _put(self._names_by_digest, digest, _KeyName(record.flag, record.id))
             self.remember(record, asked_at)
         elif name is not None:
             self._seen.pop(name, None)
