@@ -39,14 +39,25 @@ def main() -> None:
                 seen["busy"].append(run_load(gateway.port, call("instant"), 32, 3).per_second)
                 seen["streams"].append(run_load(gateway.port, call("stream"), 32, 3).per_second)
                 seen["slow"].append(run_load(gateway.port, call("slow"), 500, 6).per_second)
-                seen["ready"].append(gateway.ready_seconds)
                 seen["memory"].append(gateway.peak_megabytes())
         report.add(f"{label}: added to the median call, ms", seen["added"])
         report.add(f"{label}: 32 clients, requests/s", seen["busy"])
         report.add(f"{label}: 32 clients, streams of 200 chunks/s", seen["streams"])
         report.add(f"{label}: 500 in flight on a 0.5 s upstream, requests/s", seen["slow"])
-        report.add(f"{label}: ready after, s", seen["ready"])
         report.add(f"{label}: peak resident memory, MB", seen["memory"])
+    _measure_the_starter(report)
+
+
+def _measure_the_starter(report: Report) -> None:
+    call = request(rig.CHAT, {"model": "gpt-4o-mini", "messages": MESSAGES})  # it makes the price list load
+    ready, memory = [], []
+    for _ in range(ROUNDS):
+        with rig.upstream() as upstream, rig.starter_gateway(upstream) as gateway:
+            run_load(gateway.port, [call], 32, 3)
+            ready.append(gateway.ready_seconds)
+            memory.append(gateway.peak_megabytes())
+    report.add("starter config: ready after, s", ready)
+    report.add("starter config: peak resident memory with 32 clients, MB", memory)
 
 
 if __name__ == "__main__":
