@@ -36,7 +36,9 @@ class Debts:
             self._add_refused(entry, f"{type(error).__name__}: {str(error)[:200]}")
 
     def write_off_all(self) -> None:
-        _write_off(self.owed, "the gateway stopped while the store was unavailable")
+        # Redis may yet run a script that it was sent before it fell silent.
+        doubt = "unless the store took it without answering"
+        _write_off(self.owed, f"the gateway stopped while the store was unavailable ({doubt})")
         _write_off(self.refused, "the gateway stopped while the store refused it")
         self.owed.clear()
         self.refused.clear()

@@ -192,9 +192,11 @@ class Meter:
         self._debts.owe(kept.last_charge)
 
     async def _renew(self) -> None:
-        """The hold of a refused charge stays too, or its place in the quota would be given out again."""
+        """The hold of a refused call stays too, or its place in the quota would be given out again."""
+        # Other work, such as an embedder's, had no place, and would take one if it were renewed.
+        of_refused_calls = [entry.hold for entry in self._debts.refused if entry.spent.calls]
         by_flag: dict[str, list[Hold]] = defaultdict(list)
-        for hold in (*self._live.values(), *(entry.hold for entry in self._debts.refused)):
+        for hold in (*self._live.values(), *of_refused_calls):
             by_flag[hold.terms.flag_name].append(hold)
         for name, holds in by_flag.items():
             with contextlib.suppress(Refused):  # its charges will say so

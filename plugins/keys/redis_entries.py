@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from gateway import StoreUnavailable
+
 from .config import BILLION
 from .entries import Entry, NoRoom, Refused, Result
 from .records import LEASE_MS, Amounts, Limit
@@ -103,6 +105,9 @@ return reports
 
 def result_of(entry: Entry, report: list[int] | bytes) -> Result:
     if isinstance(report, bytes):
+        # A full server lets a script write on once it has removed anything, so the rest may have been made.
+        if b"OOM command not allowed" in report:
+            return StoreUnavailable()
         return Refused(report.decode(errors="replace"))
     balances = balances_in(report)
     return NoRoom(balances) if entry.step == "reserve" and not report[0] else balances

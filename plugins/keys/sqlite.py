@@ -226,6 +226,8 @@ class SqliteLedger:
                 if getattr(error, "sqlite_errorcode", 0) & 0xFF in _REFUSALS:
                     raise Refused(str(error)) from error
                 raise
+            except (TypeError, ValueError) as error:  # a column of numbers takes text too
+                raise Refused(f"a stored amount is no number: {error}") from error
 
         return self._store.write(write)
 

@@ -14,6 +14,8 @@ from .limits import Allowance
 from .meter import Meter
 from .records import NO_QUOTE, NOTHING, Balances, Quote, Spent
 
+_WAIT_FOR_TURN_SECONDS = 0.002
+
 
 @dataclass(frozen=True, slots=True)
 class Standing:
@@ -35,6 +37,7 @@ class Tab:
         self._call: Call | None = call
         self._hold_id = call.id
         self._is_admitted = False
+        self._is_being_admitted = False
         self._hold: Hold | None = None
         self._balances: Balances | None = None
 
@@ -43,10 +46,14 @@ class Tab:
 
         Under a budget it only checks them until it has a `quote`, since the place is not known before.
         """
+        # One at a time, or one that is cancelled would release the hold that they share.
+        while self._is_being_admitted:  # so rare that a lock is not worth its cost to every call
+            await asyncio.sleep(_WAIT_FOR_TURN_SECONDS)
         if self._hold is not None or (self._is_admitted and quote is None):
             return
         call, standing = self._call, self.standing
         allowance = standing.allowance
+        self._is_being_admitted = True
         try:
             if call is None or (quote is None and allowance.budget_holder):
                 await self._check_for_room()
@@ -64,6 +71,8 @@ class Tab:
             self._hold_id = _new_hold_id()  # that hold is to be released, which must not end a later one
             if not (standing.fail_open and isinstance(error, StoreUnavailable)):
                 raise
+        finally:
+            self._is_being_admitted = False
         self._is_admitted = True
 
     @contextlib.asynccontextmanager

@@ -115,6 +115,27 @@ def test_a_faulty_entry_fails_alone(store, fault):
     uvloop.run(scenario())
 
 
+@redis_only
+def test_a_full_redis_is_not_taken_to_refuse_a_charge(store, caplog):
+    async def scenario():
+        async with Worker(store) as worker:
+            key, meter = await worker.new_key(), Meter(worker.ledger, worker.store)
+            meter.start()
+            hold = hold_of(key, "call")
+            await meter.reserve(hold)
+            store.client.config_set("maxmemory", 1)
+            try:  # a script that has once freed memory may write on, so only the first of these fails
+                extra = meter.charge_without_hold(hold_of(key, "extra"), Spent(1))
+                await asyncio.gather(extra, meter.settle(hold, Spent(1)))
+            finally:
+                store.client.config_set("maxmemory", 0)
+            await meter.close()
+            assert (await worker.ledger.get_key("team", key.id)).calls == 2
+
+    uvloop.run(scenario())
+    assert not [line for line in caplog.messages if "refused" in line]
+
+
 @pytest.mark.parametrize("turns", [1, 2, 3, 5])
 def test_a_cancelled_caller_leaves_no_hold_and_takes_nobody_with_it(store, turns):
     async def scenario():
@@ -148,6 +169,28 @@ def test_a_prompt_is_estimated_only_under_a_token_limit(start, provider, limits,
     provider.script = look_and_answer
     assert gateway.use_key(gateway.new_key("team")).ask().is_success
     assert bool(held[0]) is holds_tokens
+
+
+SIDE_BY_SIDE = """
+import asyncio
+from gateway import Plugin
+
+class SideBySide(Plugin):
+    async def handle(self, call, proceed):
+        dropped, kept = (asyncio.create_task(call.account.admit()) for _ in range(2))
+        await asyncio.sleep(0)
+        dropped.cancel()
+        await kept
+        return await proceed(call)
+"""
+
+
+def test_a_call_is_charged_though_one_of_two_admissions_side_by_side_is_cancelled(start, store, tmp_path):
+    (tmp_path / "side_by_side.py").write_text(SIDE_BY_SIDE)
+    plugins = {"keys": {"flags": {"team": {"quota": 5}}}, "side_by_side.py": {}}
+    gateway = start(store=store.url, admin_key="root", plugins=plugins)
+    assert gateway.use_key(gateway.new_key("team")).ask().is_success
+    assert gateway.admin("GET", "quotas/team").json()["calls"]["used"] == 1
 
 
 @pytest.fixture

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import pytest
 import uvloop
 
+from gateway import StoreUnavailable
 from promptway_plugins.keys import debts
 from promptway_plugins.keys import meter as meter_module
 from promptway_plugins.keys.config import BILLION, Flag
@@ -127,6 +128,41 @@ def test_a_refused_charge_keeps_its_place_and_no_call_waits_for_it(store, monkey
     uvloop.run(scenario())
 
 
+def test_a_refused_charge_that_is_no_call_takes_no_place_in_the_quota(store):
+    async def scenario():
+        async with running(store) as (worker, meter):
+            bad, good = await worker.new_key(), await worker.new_key()
+            await reserved(meter, good, 1)
+            with damaged(store, bad):
+                assert await meter.charge_without_hold(hold_of(bad, "embedding"), Spent(tokens=10)) is None
+                await more_visits(worker, 6)
+                assert (await meter.balance("team", Flag())).held_calls == 1
+        async with Worker(store) as worker:
+            assert await totals(worker, bad) == (0, 10, 0)
+
+    uvloop.run(scenario())
+
+
+def test_a_key_whose_balance_is_overwritten_gets_a_503(store, caplog):
+    async def scenario():
+        async with running(store) as (worker, meter):
+            key = await worker.new_key(quota=5)
+            if isinstance(store, Sqlite):
+                store.run(
+                    "INSERT INTO key_balances VALUES ('team', ?, 0, 0, 0, 0, 0, 0, 0, 0, 'x', 0)", key.id
+                )
+            else:
+                store.client.set(f"promptway:keys:{{team}}:key-balance:{key.id}", "x")
+            with pytest.raises(StoreUnavailable):
+                await reserved(meter, key, 1)
+            assert worker.store.down_since is None
+        return key
+
+    key = uvloop.run(scenario())
+    (line,) = caplog.messages
+    assert f"refused a reservation for the key {key.id}" in line
+
+
 @pytest.mark.parametrize(
     ("limit", "lines"),
     [
@@ -170,6 +206,21 @@ def test_a_charge_that_finds_no_room_to_wait_is_logged(store, caplog, monkeypatc
     (line,) = caplog.messages
     assert "too many charges wait" in line
     assert line.endswith("calls=1 tokens=10 cost=0.25")
+
+
+def test_a_charge_that_the_store_did_not_answer_is_logged_as_one_that_it_may_have_made(store, caplog):
+    async def scenario():
+        async with Worker(store) as worker:
+            key, meter = await worker.new_key(), Meter(worker.ledger, worker.store)
+            meter.start()
+            (hold,) = await reserved(meter, key, 1)
+            with store.frozen():
+                await meter.settle(hold, CHARGE)
+                await meter.close()
+
+    uvloop.run(scenario())
+    (line,) = [line for line in caplog.messages if line.startswith("Served but never charged")]
+    assert "unless the store took it without answering" in line
 
 
 def test_a_charge_is_made_though_its_caller_is_cancelled_as_the_worker_stops(store):
