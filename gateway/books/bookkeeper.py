@@ -16,7 +16,7 @@ from ..store.usage import UsageTable
 from .backlog import Backlog
 from .call_log import CallLog, CallQueue
 from .capture import secrets_in
-from .logs import has_own_output, line_of, log_lines
+from .logs import has_own_output, line_of, log_crash, log_lines
 from .metrics import is_shared_by_workers
 from .prices import Bill, PriceList
 from .record import Record
@@ -78,14 +78,17 @@ class Bookkeeper:
             self._enter([record])
 
     def _enter(self, records: list[Record]) -> None:
-        self.vitals.note_calls(records, self._label)
         lines = []
         for record in records:
-            bill = self.prices.bill(record)
-            if self.usage and self.calls:
-                model = self._count_in_usage(self.usage, record, bill)
-                self.calls.add(record, bill, model)
-            lines.append(line_of(record, bill))
+            try:
+                self.vitals.note_call(record, self._label)
+                bill = self.prices.bill(record)
+                if self.usage and self.calls:
+                    model = self._count_in_usage(self.usage, record, bill)
+                    self.calls.add(record, bill, model)
+                lines.append(line_of(record, bill))
+            except Exception as error:  # as from a plugin's faulty `Caller`. The other calls still count.
+                log_crash(record.request_id, error)
         log_lines(lines)
 
     def _count_in_usage(self, usage: Usage, record: Record, bill: Bill) -> str | None:

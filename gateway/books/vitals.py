@@ -53,21 +53,19 @@ class Vitals:
         self.reload_error = error
         self.metrics.reload_ok.set(error is None)
 
-    def note_calls(self, records: list[Record], label_of: Callable[[Target], str]) -> None:
+    def note_call(self, record: Record, label_of: Callable[[Target], str]) -> None:
         metrics = self.metrics
-        for record in records:
-            target, label = None, ""
-            for attempt in record.attempts:
-                target = attempt.target
-                label = label_of(target)
-                self.targets[label].add(attempt, record.ended_at)
-                metrics.count_attempt(label, attempt)
-            metrics.count_call(record, label)
-            for item in record.charge.items:
-                metrics.count_work(
-                    record.flag, label if item.target is target else label_of(item.target), item
-                )
-        self._calls_held += len(records)
+        target, label = None, ""
+        for attempt in record.attempts:
+            target = attempt.target
+            label = label_of(target)
+            self.targets[label].add(attempt, record.ended_at)
+            metrics.count_attempt(label, attempt)
+        metrics.count_call(record, label)
+        for item in record.charge.items:
+            its_label = label if item.target is target else label_of(item.target)
+            metrics.count_work(record.flag, its_label, item)
+        self._calls_held += 1
         if self._calls_held >= _CALLS_PER_HAND_OVER:
             self._hand_over()
 
