@@ -15,9 +15,9 @@ from .storage import BATCH, Embedded, VectorLog
 T = TypeVar("T")
 
 # Work within these takes less time than handing it to a thread would, so the event loop does it.
-_MOST_ADDED_AT_ONCE = 64  # vectors
-_MOST_SCANNED_AT_ONCE = 100_000  # rows of a table
-_MOST_MULTIPLIED_AT_ONCE = 2**16  # numbers, in all the vectors of a group
+_MOST_ADDED_ON_THE_LOOP = 64  # vectors
+_MOST_SCANNED_ON_THE_LOOP = 100_000  # rows of a table
+_MOST_MULTIPLIED_ON_THE_LOOP = 2**16  # numbers, in all the vectors of a group
 
 
 class LocalIndex:
@@ -79,7 +79,7 @@ class LocalIndex:
     def _is_quick_to_add(self, count: int) -> bool:
         """A table that has to grow is copied."""
         tables = list(self._tables.values())  # a thread may be adding one
-        return count <= _MOST_ADDED_AT_ONCE and all(table.has_room_for(count) for table in tables)
+        return count <= _MOST_ADDED_ON_THE_LOOP and all(table.has_room_for(count) for table in tables)
 
     def _add(self, rows: list[Embedded]) -> None:
         for row in rows:
@@ -121,7 +121,7 @@ class _Table:
 
     def is_quick_to_search(self, group: str) -> bool:
         numbers = self._added[_number(group)] * int(self._vectors.shape[1])
-        return numbers <= _MOST_MULTIPLIED_AT_ONCE and len(self.keys) <= _MOST_SCANNED_AT_ONCE
+        return numbers <= _MOST_MULTIPLIED_ON_THE_LOOP and len(self.keys) <= _MOST_SCANNED_ON_THE_LOOP
 
     def nearest(self, group: str, vector: Vector, count: int) -> list[tuple[str, float]]:
         used = len(self.keys)

@@ -16,7 +16,7 @@ class Ledger(Protocol):
     If one of the operator's changes raises `StoreUnavailable`, it is not made. The rest are safe to repeat.
     """
 
-    mixes_flags: bool
+    mixes_flags: bool  # whether one visit to the store can serve several flags
 
     async def start(self) -> None: ...
 
