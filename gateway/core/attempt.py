@@ -117,6 +117,7 @@ class Attempt:
     began_at: float = field(default_factory=time.perf_counter, repr=False)
     # When its headers had come, or its whole body if it is no stream.
     answered_at: float | None = field(default=None, repr=False)
+    was_never_sent: bool = field(default=False, repr=False)  # it was cancelled before it had a connection
     is_streaming: bool = field(default=False, repr=False)
     streams_events: bool = field(default=False, repr=False)  # and not plain bytes, such as audio
     # With `work.request`, all that an error might be quoting.

@@ -58,7 +58,8 @@ def charge_for(attempts: Sequence[Attempt], *, was_abandoned: bool) -> Charge:
     items = []
     for attempt in attempts:
         work = attempt.work
-        if work.has_content or (was_abandoned and attempt is attempts[-1] and not attempt.has_failed):
+        was_left = was_abandoned and attempt is attempts[-1]
+        if work.has_content or (was_left and not attempt.has_failed and not attempt.was_never_sent):
             items.append(ChargeItem(attempt.target, work.tokens, work.is_estimate, None, work.billing))
     return Charge(1, tuple(items)) if items else NO_CHARGE
 

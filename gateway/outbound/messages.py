@@ -32,6 +32,8 @@ class Request:
     is_repeatable: bool  # a second copy would cost money, but do no other harm
     connect_timeout: float | None
     read_timeout: float | None = None  # the longest silence
+    # The transport sets it while it connects, and so after a cancellation it says that nothing was sent.
+    is_awaiting_connection: bool = False
 
     def set_headers(self, headers: Mapping[str, str]) -> None:
         """Each replaces those of its name, however they are spelled."""

@@ -40,6 +40,7 @@ class PooledTransport(httpx.AsyncBaseTransport):
         head = _head_of(request, proxy)
 
         connection = pool.take()
+        request.is_awaiting_connection = connection is None
         if connection is not None:
             try:
                 await connection.exchange(head, request.body, request.read_timeout)
@@ -49,6 +50,7 @@ class PooledTransport(httpx.AsyncBaseTransport):
                 connection = None
         if connection is None:
             connection = await pool.origin.dial(request.connect_timeout)
+            request.is_awaiting_connection = False
             await connection.exchange(head, request.body, request.read_timeout)
 
         if proxy is not None and connection.response.status == httpx.codes.PROXY_AUTHENTICATION_REQUIRED:

@@ -1,5 +1,6 @@
 """One attempt at one provider: its key, its request, and the record of how it went."""
 
+import asyncio
 import time
 from functools import lru_cache, partial
 from urllib.parse import quote, unquote
@@ -171,6 +172,9 @@ class Provider:
             return await ReplyBuilder(call, attempt, reader, translation, self._redactor).build()
         except BROKEN as cause:
             return Reply.from_error(failure(attempt, clock, cause))
+        except asyncio.CancelledError:
+            attempt.was_never_sent = request.is_awaiting_connection
+            raise
         finally:
             if reader is not None and not attempt.is_streaming:
                 await reader.aclose()

@@ -1,5 +1,6 @@
 import hashlib
 import re
+import socket
 import threading
 import time
 from collections import Counter
@@ -176,7 +177,7 @@ def test_with_no_usage_an_estimate_is_charged(serve, provider):
 
 
 @sqlite_only
-def test_hanging_up_is_never_free(serve, provider):
+def test_hanging_up_on_a_provider_at_work_is_never_free(serve, provider):
     gateway = serve({})
     provider.script = lambda turn: (turn.open_stream(delta(content="four" * 200)), turn.hang())
     with gateway.chat("four" * 100, stream=True) as stream:
@@ -186,6 +187,19 @@ def test_hanging_up_is_never_free(serve, provider):
     with gateway.connect(b'{"model": "m"}', headers=f"x-api-key: {gateway.key}\r\n"):
         wait_until(lambda: len(provider.turns) == 2)
     wait_until(lambda: used(gateway)[0] == 2)
+
+
+@sqlite_only
+def test_a_call_that_is_left_before_it_has_a_connection_costs_nothing(serve):
+    with socket.create_server(("127.0.0.1", 0)) as never_shakes_hands:
+        never_shakes_hands.settimeout(20)
+        address = f"https://127.0.0.1:{never_shakes_hands.getsockname()[1]}/v1"
+        gateway = serve({"quota": 5}, {"base_url": address})
+        with gateway.connect(b'{"model": "m"}', headers=f"x-api-key: {gateway.key}\r\n"):
+            dialled, _ = never_shakes_hands.accept()
+        with dialled:
+            wait_until(lambda: gateway.admin("GET", "calls").json()["data"])
+    assert used(gateway) == (0, 0)
 
 
 def test_a_token_quota_stops_at_the_call_that_passes_it(serve):
