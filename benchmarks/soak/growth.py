@@ -26,12 +26,11 @@ class _Measure(NamedTuple):
     name: str
     unit: str
     noise: int  # what it may differ by in a run of any length
-    per_call: float  # for the names of new keys and prompts, whose tables are bounded but slow to fill
 
 
-_OBJECTS = _Measure("Python objects", "objects", noise=15_000, per_call=0.25)
-_HEAP = _Measure("malloc in use", "bytes", noise=4_000_000, per_call=16)
-_RESIDENT = _Measure("resident", "bytes", noise=10_000_000, per_call=32)
+_OBJECTS = _Measure("Python objects", "objects", noise=15_000)
+_HEAP = _Measure("malloc in use", "bytes", noise=4_000_000)
+_RESIDENT = _Measure("resident", "bytes", noise=10_000_000)
 
 
 def memory(samples: Sequence[Sample], workers: Sequence[Sequence[Reading]]) -> Verdict:
@@ -48,7 +47,7 @@ def memory(samples: Sequence[Sample], workers: Sequence[Sequence[Reading]]) -> V
     lines, faults = [f"after a warm-up of {first:,} calls, in {_WINDOWS} windows"], []
     for measure, floors in levels.items():
         growth = _rise_per_window(floors) * _WINDOWS / (last - first)
-        limit = measure.per_call + measure.noise / (last - first)
+        limit = measure.noise / (last - first)
         scale, scaled_unit = (1e6, "MB") if measure.unit == "bytes" else (1e3, "thousand")
         series = ", ".join(f"{floor / scale:.1f}" for floor in floors)
         rate = f"{growth:+.2f} {measure.unit} a call (limit {limit:.2f})"

@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 from gateway import Plugin
 
+from . import slow_tables
+
 FOLDER_VARIABLE = "SOAK_READINGS"
 
 _TICK_SECONDS = 0.005
@@ -38,6 +40,8 @@ class _Mallinfo(ctypes.Structure):
 class Probe(Plugin):
     async def start(self) -> None:
         if not _tasks:
+            slow_tables.shrink()
+            await slow_tables.fill_the_tokenizer()
             path = Path(os.environ[FOLDER_VARIABLE], f"{os.getpid()}.readings")
             _tasks.append(asyncio.create_task(_take_readings(path)))
 
