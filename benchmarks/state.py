@@ -66,7 +66,8 @@ def _filled_store(folder: Path, size: int) -> str:
                 pass
 
     asyncio.run(make_tables())
-    turn = json.dumps({"messages": [*MESSAGES, {"role": "assistant", "content": "word " * 40}]}).encode()
+    exchange = [*MESSAGES, {"role": "assistant", "content": "word " * 40}]
+    turns = [json.dumps({"id": f"req_{at:024}", "messages": exchange}).encode() for at in range(TURNS)]
     with contextlib.closing(sqlite3.connect(folder / "state.db")) as db, db:
         for number in range(size):
             digest = hashlib.sha256(_key(number).encode()).hexdigest()
@@ -74,10 +75,10 @@ def _filled_store(folder: Path, size: int) -> str:
                 "INSERT INTO proxy_keys VALUES ('team', ?, ?, '', 0, 0, 0, 0, 0)", (digest[:16], digest)
             )
             name = hashlib.sha256(f'["","{number}"]'.encode()).hexdigest()[:32]
-            turns = TURNS if number < IN_USE else 1
-            totals = (name, time.time() + 3600, turns, turns * len(turn))
+            kept = turns if number < IN_USE else turns[:1]
+            totals = (name, time.time() + 3600, len(kept), sum(map(len, kept)))
             db.execute("INSERT INTO conversations VALUES (?, ?, ?, ?)", totals)
-            db.executemany("INSERT INTO turns VALUES (NULL, ?, ?)", [(name, turn)] * turns)
+            db.executemany("INSERT INTO turns VALUES (NULL, ?, ?)", [(name, turn) for turn in kept])
     return url
 
 
