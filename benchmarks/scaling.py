@@ -39,10 +39,10 @@ def _templates(scale: int) -> Work:
 
 
 INPUTS: dict[str, Callable[[int], Work]] = {
-    "a prompt of 1 MB, to 100 KB": _prompt,
-    "a stream of 2,000 chunks, to 200": _stream,
-    "a history of 200 turns, to 20": _history,
-    "10,000 templates, to 1,000": _templates,
+    "a prompt of 1 MB against 100 KB": _prompt,
+    "a stream of 2,000 chunks against 200": _stream,
+    "a history of 200 turns against 20": _history,
+    "10,000 templates against 1,000": _templates,
 }
 
 
